@@ -16,7 +16,22 @@ BODY_VERSION = 1
 NO_HASH = "0" * 64
 _ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False)
 
-EntryType = Literal["book", "settings", "import", "close", "reopen", "journal", "filed"]
+EntryType = Literal[
+    "book",
+    "settings",
+    "import",
+    "close",
+    "reopen",
+    "journal",
+    "filed",
+    "attach",
+    "approval",
+    "prepare",
+    "send back",
+    "account",
+    "token",
+]
+LARGEST_ID = 2**63 - 1
 
 
 def canonical(value: object) -> str:
@@ -68,6 +83,17 @@ def entries(connection: Connection, *types: EntryType, before: int | None = None
     if before is not None:
         query = query.where(ENTRY.c.id < before)
     return [Entry(**row) for row in connection.execute(query).mappings()]
+
+
+def ids(connection: Connection, *types: EntryType) -> set[int]:
+    return set(connection.scalars(select(ENTRY.c.id).where(ENTRY.c.type.in_(types))))
+
+
+def entry(connection: Connection, id: int) -> Entry | None:
+    if not 0 < id <= LARGEST_ID:
+        return None
+    row = connection.execute(select(ENTRY).where(ENTRY.c.id == id)).mappings().first()
+    return Entry(**row) if row else None
 
 
 def latest(connection: Connection, type: EntryType, before: int | None = None) -> Entry | None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pydantic_core import from_json, to_json
 from sqlalchemy import Connection, select
 
+from db.chain import LARGEST_ID
 from db.tables import ENTRY, FILE, RECORD, SOURCE
 from reconcile.accounting.records import Record, RecordType
 
@@ -22,10 +23,20 @@ class Source:
     at: str
 
 
+_SOURCES = (
+    select(*SOURCE.c["id", "entry_id", "name", "type", "sha256"], ENTRY.c.actor, ENTRY.c.at)
+    .join(ENTRY, ENTRY.c.id == SOURCE.c.entry_id)
+    .order_by(SOURCE.c.id)
+)
+
+
 def sources(connection: Connection) -> dict[int, Source]:
-    columns = (SOURCE.c.id, SOURCE.c.entry_id, SOURCE.c.name, SOURCE.c.type, SOURCE.c.sha256, ENTRY.c.actor, ENTRY.c.at)
-    query = select(*columns).join(ENTRY, ENTRY.c.id == SOURCE.c.entry_id).order_by(SOURCE.c.id)
-    return {row.id: Source(*row) for row in connection.execute(query)}
+    return {row["id"]: Source(**row) for row in connection.execute(_SOURCES).mappings()}
+
+
+def source(connection: Connection, id: int) -> Source | None:
+    row = connection.execute(_SOURCES.where(SOURCE.c.id == id)).mappings().first() if 0 < id <= LARGEST_ID else None
+    return Source(**row) if row else None
 
 
 def names(connection: Connection) -> dict[int, str]:

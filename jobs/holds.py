@@ -10,6 +10,7 @@ from jobs.rejections import rejection_of
 from jobs.run import Run
 from jobs.standing import Standing
 from jobs.trays import REJECTED, Trays
+from reconcile.operations import attachments
 from reconcile.operations.places import INBOX
 
 
@@ -25,7 +26,8 @@ def _is_outstanding(file: Path, standing: Standing, imports: Sequence[chain.Entr
     if (rejection := rejection_of(file)) is None:
         return True
     since = (entry for entry in imports if entry.id > rejection.after_entry)
-    if rejection.made_good or any(one["name"] == rejection.name for entry in since for one in entry.content["sources"]):
+    imported = (one["name"] for entry in since for one in entry.content["sources"] if one["type"] != attachments.TYPE)
+    if rejection.made_good or rejection.name in imported:
         return False
     # A pass that catches up makes the previous close after it has rejected a file that may belong to this one.
     was_due = rejection.day >= closing_day(standing.books.settings, standing.books.next_cycle)

@@ -6,8 +6,6 @@ from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import fields
 
-from db.chain import Entry
-from reconcile.accounting.books import close_name
 from reconcile.accounting.money import amount
 from reconcile.accounting.months import spans
 from reconcile.accounting.tie_out import TieOut, tie_out
@@ -19,6 +17,7 @@ from reconcile.operations.listing import LedgerFilter, list_postings
 from reconcile.operations.verifying import verify
 from reconcile.reports.as_csv import posting_rows, write_csv
 from reconcile.reports.as_json import balances_json, dumps, posting_json, tie_out_json
+from reconcile.reports.history import what_was_done
 
 
 def run_balances(args: Namespace) -> None:
@@ -83,26 +82,10 @@ def run_tie_out(args: Namespace) -> None:
     say(f"Not tied out: {open_items} of {counted(len(lines), 'balance')}." if open_items else "Every balance ties out.")
 
 
-def _what(entry: Entry) -> str:
-    content = entry.content
-    match entry.type:
-        case "import":
-            option = {"ask": ""}.get(content["mode"], f" (--{content['mode']})")
-            return ", ".join(source["name"] for source in content["sources"]) + option
-        case "close":
-            return f"effective {close_name(content['effective'], content['deferral'])}"
-        case "reopen":
-            return f"effective {content['close']}: {content['reason']}"
-        case "filed":
-            return f"effective {content['close']}: on {content['on']}"
-        case "journal":
-            return spans(one["month"] for one in content["journal"])
-    return "book.toml" if entry.type == "settings" else "made"
-
-
 def run_history(args: Namespace) -> None:
     rows = [
-        (str(e.id), e.at[:19].replace("T", " "), e.actor, e.hash[:12], e.type, _what(e)) for e in history(book_of(args))
+        (str(e.id), e.at[:19].replace("T", " "), e.actor, e.hash[:12], e.type, what_was_done(e.type, e.content))
+        for e in history(book_of(args))
     ]
     say(*table(["Entry", "When (UTC)", "Who", "Hash begins", "Did", "What"], rows, "><<<<<"))
 

@@ -12,6 +12,7 @@ from reconcile.accounting.journal import JournalEntry
 from reconcile.accounting.ledger_rows import LedgerRow, masked
 from reconcile.accounting.tie_out import tie_out
 from reconcile.errors import Refused
+from reconcile.operations import attachments
 from reconcile.operations.journals import exported_entries, journal_in, journal_of, signature
 from reconcile.operations.listing import posted_in, rows_of
 from reconcile.operations.state import StoredClose, books_before, settings_of, standing_closes
@@ -19,8 +20,13 @@ from reconcile.reports.filing import Closing, Filing, InputFile, Reopening
 
 
 def input_files(connection: Connection, through: int | None = None) -> list[InputFile]:
-    """Every imported file up to an entry, the book.toml then in force, and that entry's own templates."""
+    """Every imported file up to an entry, the book.toml then in force, and that entry's own templates.
+
+    A manual entry's supporting files are among them. Those of a close are not inputs.
+    """
     files = [file for file in sources.sources(connection).values() if through is None or file.entry_id <= through]
+    of_closes = chain.ids(connection, "prepare", "attach")
+    files = [file for file in files if file.type != attachments.TYPE or file.entry_id not in of_closes]
     settings_entry = max((file.entry_id for file in files if file.type == "settings"), default=None)
     only_from = {"settings": settings_entry, "template": through}
     return [
@@ -72,7 +78,7 @@ def draft_filing(
 
 def _kept_templates(connection: Connection, entry: chain.Entry) -> dict[str, str]:
     templates = {}
-    for source in entry.content["sources"]:
+    for source in (one for one in entry.content["sources"] if one["type"] == "template"):
         if (content := sources.kept_file(connection, source["sha256"])) is None:
             raise Refused(f"The book's copy of {source['name']} has been altered. Run `reconcile verify`.")
         templates[source["name"]] = content.decode()

@@ -11,6 +11,7 @@ from reconcile.accounting.close import compute_close
 from reconcile.accounting.lines import Heading
 from reconcile.accounting.money import amount
 from reconcile.errors import Fault, Refused
+from reconcile.operations import attachments
 from reconcile.operations.book import Book
 from reconcile.operations.folders import manifest_in
 from reconcile.operations.state import StoredClose, books_before, encoded, recorded_settings, stored_closes
@@ -63,6 +64,8 @@ def _altered_rows(
 
     source, batch = damage.source, damage.batch
     content = source and sources.kept_file(connection, source["sha256"])
+    if source and source["type"] == attachments.TYPE:
+        return
     if not source or not content or (batch and (batch["role"] != "row" or batch["timing"] == "estimate_reversal")):
         return
     settings = recorded_settings(connection, source["entry_id"])
@@ -134,7 +137,12 @@ def verify(book: Book) -> Verified:
         return Verified(
             entries=len(entries),
             postings=sum(batch.count for batch in postings.batches(connection)),
-            files=sum(entry.type == "import" and len(entry.content["sources"]) for entry in entries),
+            files=sum(
+                one["type"] != attachments.TYPE
+                for entry in entries
+                if entry.type == "import"
+                for one in entry.content["sources"]
+            ),
             closes=sum(entry.type == "close" for entry in entries),
             head=entries[-1].hash,
         )

@@ -1,0 +1,68 @@
+"""An entry of the chain in words, for `history` and the audit trail."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from reconcile.accounting.books import close_name
+from reconcile.accounting.months import spans
+
+Content = Mapping[str, Any]
+
+
+def _names(content: Content, attached: bool) -> str:
+    return ", ".join(
+        one["name"]
+        for one in content["sources"]
+        if (one["type"] == "attachment") == attached and one["type"] != "template"
+    )
+
+
+def _saying(text: str | None) -> str:
+    return f": {' '.join(text.split())}" if text else ""
+
+
+def _with_files(content: Content) -> str:
+    return f" (supporting files: {names})" if (names := _names(content, attached=True)) else ""
+
+
+def _import(content: Content) -> str:
+    if manual := content.get("manual"):
+        return f"manual entry{_saying(manual['reason'])}{_with_files(content)}"
+    option = {"ask": ""}.get(content["mode"], f" (--{content['mode']})")
+    return _names(content, attached=False) + option + _with_files(content)
+
+
+def _close(content: Content) -> str:
+    what = f"effective {close_name(content['effective'], content['deferral'])}"
+    if approval := content.get("approval"):
+        what += f", approving entry {approval['preparation']} by {approval['prepared_by']}"
+        what += _saying(approval["comment"])
+    return what
+
+
+def what_was_done(type: str, content: Content) -> str:
+    """From an entry's type and content. It is one line, and follows the type as an object follows its verb."""
+    match type:
+        case "import":
+            return _import(content)
+        case "close":
+            return _close(content)
+        case "prepare":
+            return f"effective {content['close']}{_saying(content['note'])}{_with_files(content)}"
+        case "send back":
+            return f"effective {content['close']}, entry {content['preparation']}{_saying(content['comment'])}"
+        case "attach":
+            return f"effective {content['close']}: {_names(content, attached=True)}"
+        case "approval":
+            return ("required" if content["required"] else "no longer required") + _saying(content["reason"])
+        case "reopen":
+            return f"effective {content['close']}: {content['reason']}"
+        case "filed":
+            return f"effective {content['close']}: on {content['on']}"
+        case "journal":
+            return spans(one["month"] for one in content["journal"])
+        case "account":
+            return f"{content['name']} ({content['role']}): {content['action']}"
+        case "token":
+            return f'"{content["label"]}" of {content["name"]}: {content["action"]}'
+    return "book.toml" if type == "settings" else "made"

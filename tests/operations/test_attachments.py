@@ -1,0 +1,111 @@
+"""Supporting files: kept whole, vouched for by the chain, and no part of any figure."""
+
+import hashlib
+import json
+import sqlite3
+import zlib
+from contextlib import closing
+
+import pytest
+
+from db.writer import EntryWriter
+from reconcile.errors import Refused
+from reconcile.operations.attachments import (
+    LARGEST_BYTES,
+    Attachment,
+    attach_to_close,
+    checked,
+    close_attachments,
+    entry_attachments,
+    keep_attachments,
+    read_kept,
+)
+from reconcile.operations.book import open_book
+from tests.support import WORKED
+
+MEMO = Attachment("memo.pdf", b"%PDF\x00\xff made up")
+
+
+def package(desk, name):
+    desk("filing", "--effective", "2025-06", "--out", desk.root / name)
+    return {path.name: path.read_bytes() for path in (desk.root / name).iterdir()}
+
+
+def test_a_file_attached_after_a_close_comes_back_whole_and_changes_no_package(worked, engine):
+    worked.close("2025-06")
+    book, before = open_book(worked.folder), package(worked, "before")
+    [kept] = attach_to_close(book, "2025-06", [Attachment("C:\\Users\\me\\memo.pdf", MEMO.content)])
+    assert kept.sha256 == hashlib.sha256(MEMO.content).hexdigest()
+    assert read_kept(book, kept.id) == MEMO
+    assert attach_to_close(book, "2025-06", [MEMO]) == []
+    assert close_attachments(book, "2025-06") == entry_attachments(book, kept.entry_id) == [kept]
+    assert close_attachments(book, "2025-09") == []
+    assert package(worked, "after") == before
+    assert "attach effective 2025-06: memo.pdf" in worked("history").text
+    assert "5 imported files" in worked("verify").text
+
+
+def test_a_manual_entrys_files_are_among_a_closes_inputs(worked):
+    book = open_book(worked.folder)
+    with book.writing() as session:
+        keep_attachments(writer := EntryWriter(session.connection), [MEMO])
+        writer.seal("import", session.stamp, {"mode": "ask", "manual": {"reason": "Accrued\nby hand"}})
+    assert "manual entry: Accrued by hand (supporting files: memo.pdf)" in worked("history").text
+    assert "5 imported files" in worked("verify").text
+    worked.close("2025-06")
+    inputs = json.loads(package(worked, "copy")["manifest.json"])["inputs"]
+    assert [file["name"] for file in inputs if file["type"] == "attachment"] == ["memo.pdf"]
+
+
+def test_an_imported_file_can_be_read_back(worked, engine):
+    book = open_book(worked.folder)
+    assert Attachment("postings.csv", (WORKED / "postings.csv").read_bytes()) in [
+        read_kept(book, id) for id in range(1, 7)
+    ]
+    for id in (0, 7, 10**30):
+        with pytest.raises(Refused, match="has no file number"):
+            read_kept(book, id)
+
+
+def test_a_close_that_is_not_there_takes_no_files(worked):
+    with pytest.raises(Refused, match="neither prepared nor made"):
+        attach_to_close(open_book(worked.folder), "2025-06", [MEMO])
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "words"),
+    [
+        ("a.pdf", 0, "a.pdf: It is empty"),
+        ("a.pdf", LARGEST_BYTES + 1, "limit of 25 MB"),
+        ("../..", 1, "has no name"),
+        ("a\r\nb.pdf", 1, "a??b.pdf: Its name has a character"),
+        ("a\u202efdp.exe", 1, "cannot be shown"),
+        ("a\udcff", 1, "cannot be shown"),
+        ("a" * 201, 1, "limit of 200 characters"),
+    ],
+    ids=range(7),
+)
+def test_what_cannot_be_attached(name, size, words):
+    with pytest.raises(Refused) as refusal:
+        checked([MEMO, Attachment(name, bytes(size))])
+    assert words in str(refusal.value)
+
+
+def test_there_is_a_limit_on_how_many_come_at_once():
+    files = [Attachment(f"{number}.txt", b"x") for number in range(21)]
+    assert checked(files[:20]) == files[:20]
+    with pytest.raises(Refused, match="at most 20"):
+        checked(files)
+
+
+@pytest.mark.sqlite_only
+def test_an_altered_attachment_is_found_and_not_handed_out(worked):
+    worked.close("2025-06")
+    [kept] = attach_to_close(book := open_book(worked.folder), "2025-06", [MEMO])
+    with closing(sqlite3.connect(worked.folder / "ledger.sqlite")) as database, database:
+        for (trigger,) in database.execute("SELECT name FROM sqlite_master WHERE type = 'trigger'").fetchall():
+            database.execute(f"DROP TRIGGER {trigger}")
+        database.execute("UPDATE file SET content = ? WHERE sha256 = ?", (zlib.compress(b"other"), kept.sha256))
+    with pytest.raises(Refused, match="has been altered"):
+        read_kept(book, kept.id)
+    assert f"memo.pdf (entry {kept.entry_id}): the kept copy" in worked("verify", status=1).text
