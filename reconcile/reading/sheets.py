@@ -2,7 +2,7 @@
 
 import csv
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -15,6 +15,8 @@ class Sheet:
     ends_in_mid_line: bool = False
     hidden: bool = False
     hidden_rows: Sequence[int] = ()
+    text: bytes = field(default=b"", repr=False)
+    """A text file as UTF-8, from row 1."""
 
 
 def first_rows(rows: Iterator[list[str]], count: int) -> Iterator[list[str]]:

@@ -4,7 +4,7 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 
 from reconcile.reading import limits
@@ -41,14 +41,17 @@ def text_sheets(content: bytes, encoding: str | None, findings: Findings) -> lis
         separators, content = hint[1].decode(), content[hint.end() :]
     ends_in_mid_line = not content.endswith((b"\n", b"\r"))
     return [
-        Sheet(partial(_rows, content, separator), separator=separator, ends_in_mid_line=ends_in_mid_line)
+        Sheet(partial(_rows, content, separator), separator=separator, ends_in_mid_line=ends_in_mid_line, text=content)
         for separator in separators
     ]
 
 
 def _rows(content: bytes, separator: str) -> Iterator[list[str]]:
+    return split_lines(io.TextIOWrapper(io.BytesIO(content), encoding="utf-8"), separator)
+
+
+def split_lines(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
     """pandas' own parser pads short rows and shifts long ones without a word, so cells are split by `csv`."""
-    lines = io.TextIOWrapper(io.BytesIO(content), encoding="utf-8")
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
 
 

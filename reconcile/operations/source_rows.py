@@ -1,0 +1,91 @@
+"""Reads a row of an imported file back, with its header and its neighbors, as the cells were written.
+
+`open_source` is the costly step. What it returns never changes, so a caller may keep it by the source's id, within a
+budget of `SourceFile.size`; `SourceFile.around` then takes a few milliseconds.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from db import chain, sources
+from db.sources import Source
+from reconcile.errors import Refused
+from reconcile.operations.book import Book
+from reconcile.operations.import_layouts import uses_in
+from reconcile.reading.as_written import WrittenTable, written_table
+from reconcile.reading.file_types import FILE_TYPES
+from reconcile.reading.findings import Unreadable
+from reconcile.reading.options import ReadOptions
+
+NEIGHBORS = 3
+
+
+class WrittenRow(NamedTuple):
+    number: int
+    """As a spreadsheet shows it, and as the ledger gives it."""
+    cells: Sequence[str]
+
+
+@dataclass(frozen=True)
+class SourceRows:
+    """The header and the rows are padded to one width. A workbook's cells are their values, without their formats."""
+
+    source: Source
+    sheet: str
+    """Blank for a text file."""
+    layout: str | None
+    titles: Sequence[WrittenRow]
+    """The rows above the header that are not blank."""
+    header: WrittenRow
+    rows: Sequence[WrittenRow]
+    row: int
+    """The number of the one that was asked for."""
+    last_row: int
+
+
+@dataclass(frozen=True)
+class SourceFile:
+    source: Source
+    layout: str | None
+    table: WrittenTable
+
+    @property
+    def size(self) -> int:
+        """About how many bytes of memory it holds."""
+        return self.table.size
+
+    def around(self, row: int, neighbors: int = NEIGHBORS) -> SourceRows:
+        table = self.table
+        if not table.header_row < row <= table.last_row:
+            raise Refused(
+                f"{self.source.name} has no row {row}. Its rows are {table.header_row + 1} to {table.last_row}."
+            )
+        found = [(table.header_row, list(table.headings)), *table.cells(range(row - neighbors, row + neighbors + 1))]
+        width = max(len(cells) for _, cells in found)
+        header, *rows = (WrittenRow(number, cells + [""] * (width - len(cells))) for number, cells in found)
+        titles = [WrittenRow(number, cells) for number, cells in enumerate(table.titles, 1) if any(cells)]
+        return SourceRows(self.source, table.sheet, self.layout, titles, header, rows, row, table.last_row)
+
+
+def open_source(book: Book, source_id: int) -> SourceFile:
+    """The kept file, read with the options and the layout that its import used."""
+    with book.database.reading() as connection:
+        source = sources.sources(connection).get(source_id)
+        is_table = source and any(source.type == file_type.name for file_type in FILE_TYPES)
+        entry = chain.latest(connection, "import", source.entry_id + 1) if source and is_table else None
+        if not source or not entry or entry.id != source.entry_id:
+            raise Refused(f"The book has no imported file numbered {source_id}.")
+        content = sources.kept_file(connection, source.sha256)
+    if content is None:
+        raise Refused(f"The book's copy of {source.name} has been altered. Run `reconcile verify` for the details.")
+    layout = use.layout if (use := uses_in(entry).get(source_id)) else None
+    try:
+        table = written_table(content, ReadOptions(**entry.content.get("reading", {})), layout)
+    except Unreadable as problem:
+        raise Refused(f"{source.name} cannot be shown: {problem}") from None
+    return SourceFile(source, layout.name if layout else None, table)
+
+
+def source_rows(book: Book, source_id: int, row: int, neighbors: int = NEIGHBORS) -> SourceRows:
+    return open_source(book, source_id).around(row, neighbors)
