@@ -1,10 +1,11 @@
-"""The options of statements, report and allocate-dcfc."""
+"""The options of statements, report, allocate-dcfc and project."""
 
 from argparse import SUPPRESS, ArgumentParser, RawDescriptionHelpFormatter
 from collections.abc import Callable
 from pathlib import Path
 
 from reconcile.cli.options import report_values, values
+from reconcile.cli.options.look_ahead import add_project
 from reconcile.cli.options.shared import AddCommand, add_months
 
 _AddReport = Callable[[str, str, str], ArgumentParser]
@@ -140,3 +141,4 @@ def add_commands(command: AddCommand) -> None:
     _add_month(allocate, "the program's last month, or a later one")
     allocate.add_argument("--replace", action="store_true", help="correct an earlier allocation, by the difference")
     allocate.add_argument("--dry-run", action="store_true", help="show what would happen, and store nothing")
+    add_project(command)

@@ -1,0 +1,181 @@
+"""The rows that a month still lacks: its revenue, its supply cost and its other costs."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from decimal import Decimal
+from fractions import Fraction
+from functools import cache
+from typing import Literal
+
+from reconcile.accounting.chart import BGS_REVENUE
+from reconcile.accounting.money import amount, billed_cents, figure, plain, round_to, round_whole
+from reconcile.accounting.months import Month, spans
+from reconcile.accounting.projection.assumptions import WhatIf, given_for, option, season_of
+from reconcile.accounting.projection.basis import Subject
+from reconcile.accounting.projection.capacity import CapacityChange
+from reconcile.accounting.projection.history import ADJUSTMENT, REVENUE, SUPPLY, History
+from reconcile.accounting.projection.outlook import Outlook
+
+Standing = Literal["posted", "partly posted", "projected"]
+
+
+@dataclass(frozen=True)
+class Activity:
+    standing: Standing
+    kwh: Decimal
+    """The month's sales, on which the charge is billed."""
+    rows: Counter[str] = field(default_factory=Counter)
+    """Cents to add to what is posted, by kind, in each kind's natural direction."""
+
+
+def _times(percent: Decimal | None) -> Fraction:
+    return 1 + Fraction(percent or 0) / 100
+
+
+class Projector:
+    """For one service. Where a figure is lacking it tells the basis, whose check then refuses the whole."""
+
+    def __init__(self, history: History, outlook: Outlook, capacity: CapacityChange) -> None:
+        self.history, self.outlook, self.capacity = history, outlook, capacity
+        self.service, self.assumptions, self.basis = history.service, outlook.assumptions, outlook.basis
+        self._yearly_kwh = cache(self._next_twelve_months_kwh)
+
+    def _next_twelve_months_kwh(self) -> Decimal:
+        first = self.history.books.first_open
+        forecasts = [self.outlook.forecast_kwh(self.history, month) for month in first.through(first.plus(11))]
+        return sum(filter(None, forecasts), Decimal(0))
+
+    def _assume(self, month: Month, subject: Subject, value: str, source: str) -> None:
+        self.basis.assume(self.service, month, subject, value, source)
+
+    def _per_kwh(self, month: Month, what_if: WhatIf, subject: Subject) -> Decimal:
+        name, kinds = ("revenue", REVENUE) if subject == "Revenue" else ("supply_cost", (*SUPPLY, ADJUSTMENT))
+        season = season_of(month)
+        if (price := given_for(getattr(what_if, f"new_{name}"), self.service, month)) is not None:
+            source = f"What-if, {option(f'new_{name}')}"
+        elif (price := given_for(getattr(self.assumptions, name), self.service, month)) is not None:
+            source = f"Stated with {option(name)}"
+        elif found := self.history.per_kwh(kinds, season):
+            price, source = found.value, found.source
+        else:
+            self.basis.lack(
+                self.service, month, f"no {season} month from which to take {subject.lower()} per kWh", name
+            )
+            return Decimal(0)
+        self._assume(month, subject, f"{price:f} $/kWh in {season}", source)
+        return price
+
+    def _expected_kwh(self, month: Month, what_if: WhatIf) -> Decimal:
+        forecast = self.outlook.forecast_kwh(self.history, month) or Decimal(0)
+        if not what_if.sales_percent:
+            return forecast
+        self._assume(month, "Sales", f"{what_if.sales_percent:+f}% on the forecast", "What-if")
+        return round_to(Fraction(forecast) * _times(what_if.sales_percent), 0)
+
+    def _is_all(self, month: Month, posted: Decimal | int, expected: Decimal | int) -> bool:
+        """Whether what is posted is near enough to what is expected, by the review's measure, to be all there is."""
+        return posted >= expected * (1 - self.history.books.settings.on(month).review.forecast_percent / 100)
+
+    def _needed_cents(self, month: Month, kinds: tuple[str, ...]) -> int | None:
+        """What is posted of those kinds that a close needs; None if there is no such row."""
+        needed = next(group for group in self.history.chart.deferrals[self.service].needs if kinds[0] in group)
+        return self.history.own_cents(month, needed) if self.history.has(month, needed) else None
+
+    def _shown_kwh(self, month: Month, revenue: Decimal, cost: Decimal) -> tuple[Decimal, str] | None:
+        """The sales that a month's postings show. A hot month's invoices must not meet a normal month's revenue."""
+        if billed := self.history.billed_kwh(month):
+            return billed, "As billed"
+        for kinds, price, name in ((REVENUE, revenue, "revenue"), (SUPPLY, cost, "supply cost")):
+            if self._needed_cents(month, kinds) and (cents := self.history.own_cents(month, kinds)) > 0 and price > 0:
+                return round_to(Fraction(cents, 100) / Fraction(price), 0), f"The posted {name}, over its price per kWh"
+        return None
+
+    def _rest(self, month: Month, subject: Subject, expected_cents: int) -> int | None:
+        """What is still to come of revenue or of supply cost; None if what is posted is all."""
+        kinds = REVENUE if subject == "Revenue" else SUPPLY
+        posted, needed = self.history.own_cents(month, kinds), self._needed_cents(month, kinds)
+        if needed is not None and self._is_all(month, max(posted, needed), expected_cents):
+            self._assume(month, subject, "As posted", "The ledger")
+            return None
+        if posted:
+            source = f"Far short of the {amount(expected_cents)} expected, so the rest is projected"
+            self._assume(month, subject, f"{amount(posted)} posted", source)
+        return expected_cents - posted
+
+    def _supply_change(self, month: Month, what_if: WhatIf, kwh: Decimal, cents: int) -> int:
+        change = round_whole(cents * (_times(what_if.supply_percent) - 1))
+        if what_if.supply_percent:
+            self._assume(month, "Supply cost", f"{what_if.supply_percent:+f}%", "What-if")
+        if what_if.supply_per_mwh:
+            self._assume(month, "Supply cost", f"{what_if.supply_per_mwh:+f} $/MWh", "What-if")
+            change += billed_cents(what_if.supply_per_mwh / 1000, kwh)
+        return change
+
+    def _supply_and_revenue(self, month: Month, what_if: WhatIf, kwh: Decimal, rows: Counter[str]) -> Decimal:
+        """Returns the month's sales."""
+        revenue, cost = self._per_kwh(month, what_if, "Revenue"), self._per_kwh(month, what_if, "Supply cost")
+        shown = self._shown_kwh(month, revenue, cost)
+        if shown and self._is_all(month, shown[0], kwh):
+            kwh = shown[0]
+            self._assume(month, "Sales", f"{figure(Decimal(plain(kwh)))} kWh", shown[1])
+        supplied = kwh
+        if (rest := self._rest(month, "Revenue", billed_cents(revenue, kwh))) is not None:
+            rows[BGS_REVENUE] += rest
+        elif self.history.billed_kwh(month) and (billed := self._needed_cents(month, REVENUE)):
+            # Suppliers are paid for the calendar month, which unbilled revenue shows and billed kWh do not.
+            supplied = round_to(Fraction(kwh) * Fraction(self.history.own_cents(month, REVENUE), billed), 3)
+            if supplied != kwh:
+                source = "The billed kWh, scaled by the change in unbilled revenue"
+                self._assume(month, "Supply cost", f"On {figure(round_to(supplied, 0))} kWh", source)
+        if (rest := self._rest(month, "Supply cost", whole := billed_cents(cost, supplied))) is not None:
+            rows["supplier_payment"] += rest + self._supply_change(month, what_if, supplied, whole)
+            if (price := what_if.capacity_price) is not None:
+                rows["capacity_true_up"] += self.capacity.cents(month, supplied, price, self._yearly_kwh)
+        return kwh
+
+    def _other_costs(self, month: Month, what_if: WhatIf, kwh: Decimal, rows: Counter[str]) -> None:
+        history, kinds = self.history, self.history.chart.kinds
+        deferral = history.chart.deferrals[self.service]
+        if (stated := given_for(self.assumptions.other_costs, self.service, month)) is not None:
+            cents = round_whole(Fraction(stated) * 100)
+            self._assume(month, "Other costs", f"{amount(cents)} a month", f"Stated with {option('other_costs')}")
+            posted = sum(kinds[kind].sign * history.own_cents(month, [kind]) for kind in history.other_kinds)
+            kind = "admin_cost" if history.is_bgs else (*deferral.costs, *deferral.revenues)[0]
+            other = dict.fromkeys((*deferral.costs, *deferral.revenues), 0)
+            other[kind] = kinds[kind].sign * (cents - posted)
+        elif history.recent:
+            net = sum(kinds[kind].sign * cents for kind, cents in history.other_cents.items())
+            names = ", ".join(history.other_cents) or "there were none"
+            source = f"The average of {spans(history.recent)}: {names}"
+            self._assume(month, "Other costs", f"{amount(net)} a month", source)
+            other = {kind: cents for kind, cents in history.other_cents.items() if not history.has(month, [kind])}
+        else:
+            self.basis.lack(self.service, month, "no complete month from which to take other costs", "other_costs")
+            return
+        for kind, cents in other.items():
+            rows[kind] += cents + (self._supply_change(month, what_if, kwh, cents) if kind in deferral.costs else 0)
+
+    def activity(self, month: Month) -> Activity:
+        history, what_if = self.history, self.outlook.what_if.on(self.service, month)
+        if history.is_whole(month):
+            missing = history.usual_kinds_missing(month)
+            source = "The ledger" + f", though unlike the months before it has no {' or '.join(missing)}" * bool(
+                missing
+            )
+            self._assume(month, "Postings", "As posted", source)
+            return Activity(
+                "posted", history.billed_kwh(month) or self.outlook.forecast_kwh(history, month) or Decimal()
+            )
+        kwh, rows = self._expected_kwh(month, what_if), Counter[str]()
+        if history.is_bgs:
+            kwh = self._supply_and_revenue(month, what_if, kwh, rows)
+        self._other_costs(month, what_if, kwh, rows)
+        for kind, cents in history.awaited(month).items():
+            source = "The estimate reverses, and its actual figure is taken to be the same"
+            self._assume(month, "Estimates", f"{amount(cents)} of {kind}", source)
+            rows[kind] += cents
+        kinds = [kind for kind in history.chart.kinds.values() if kind.section != "opening"]
+        if not history.has(month, [kind.name for kind in kinds]):
+            return Activity("projected", kwh, rows)
+        self._assume(month, "Postings", "Partly posted", "What is posted stands, and the rest is projected")
+        return Activity("partly posted", kwh, rows)

@@ -1,0 +1,48 @@
+"""What a projection rests on, gathered as it is worked out: each figure that it assumed, and each that it lacked."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from reconcile.accounting.months import Month, spans
+from reconcile.accounting.projection.assumptions import AssumptionsRefused, option
+
+Subject = Literal[
+    "Postings", "Forecast", "Sales", "Revenue", "Supply cost", "Capacity", "Other costs", "Estimates", "Yield"
+]
+
+
+@dataclass(frozen=True)
+class Assumed:
+    service: str
+    """Empty for what all services share."""
+    subject: Subject
+    value: str
+    source: str
+    months: tuple[Month, ...]
+
+
+class Basis:
+    def __init__(self) -> None:
+        self._assumed: defaultdict[tuple[str, Subject, str, str], set[Month]] = defaultdict(set)
+        self._lacking: defaultdict[tuple[str, str, str, str], set[Month]] = defaultdict(set)
+
+    def assume(self, service: str, month: Month, subject: Subject, value: str, source: str) -> None:
+        self._assumed[service, subject, value, source].add(month)
+
+    def lack(self, service: str, month: Month, what: str, name: str, otherwise: str = "") -> None:
+        """`name` is the assumption that supplies it."""
+        self._lacking[service, what, name, otherwise].add(month)
+
+    def check(self) -> None:
+        by_option = defaultdict(list)
+        for (service, what, name, otherwise), months in self._lacking.items():
+            remedy = f"Give it with {option(name)}" + f", or {otherwise}" * bool(otherwise)
+            by_option[name].append(f"{service}: " * bool(service) + f"{what}, for {spans(months)}. {remedy}.")
+        if by_option:
+            raise AssumptionsRefused("The look ahead needs more than the book holds:", dict(by_option))
+
+    def assumed(self, services: tuple[str, ...]) -> tuple[Assumed, ...]:
+        found = (Assumed(*key, tuple(sorted(months))) for key, months in self._assumed.items())
+        order, subjects = (*services, ""), get_args(Subject)
+        return tuple(sorted(found, key=lambda one: (order.index(one.service), subjects.index(one.subject), one.months)))

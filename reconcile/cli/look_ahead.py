@@ -1,0 +1,59 @@
+"""project."""
+
+import io
+import sys
+import textwrap
+from argparse import Namespace
+
+from reconcile.accounting.projection.assumptions import AssumptionsRefused
+from reconcile.cli.context import book_of
+from reconcile.cli.output import WIDTH, bullets, notify, say, table
+from reconcile.operations.look_ahead import look_ahead
+from reconcile.operations.report_files import save_report
+from reconcile.reading.assumptions import FIELDS, read_assumptions
+from reconcile.reports.as_csv import write_csv
+from reconcile.reports.as_json import dumps
+from reconcile.reports.look_ahead import look_ahead_data, look_ahead_report
+from reconcile.reports.tabular.as_data import report_json, table_rows
+from reconcile.reports.tabular.report import Report, Table, shown
+
+
+def _lines(one: Table) -> list[str]:
+    rows = [[shown(value) for value in row] for row in one.rows]
+    if not rows:
+        return [one.nothing]
+    if one.key == "assumptions":  # As a table they are too wide for a terminal.
+        return bullets(
+            f"{service}, {subject.lower()} ({months}): {value}. {source}."
+            for service, subject, _, months, value, source in rows
+        )
+    align = "".join(">" if column.is_figure else "<" for column in one.columns)
+    return table([column.heading for column in one.columns], rows, align)
+
+
+def _show(report: Report, months: bool) -> None:
+    say(report.title, report.about)
+    for one in report.tables:
+        if months or one.key != "months":
+            say("", one.title, *_lines(one))
+    say("", *(textwrap.fill(note, WIDTH, break_on_hyphens=False) for note in report.notes))
+
+
+def run_project(args: Namespace) -> None:
+    try:
+        assumptions = read_assumptions({name: getattr(args, name) for name in FIELDS})
+    except AssumptionsRefused as refusal:
+        raise args.usage_error("\n".join(map(str, refusal.faults))) from None
+    ahead = look_ahead(book_of(args), assumptions, args.deferral)
+    if args.json:
+        print(dumps(report_json(look_ahead_data(ahead))), end="")
+    elif args.csv:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")
+        write_csv(table_rows(look_ahead_data(ahead).tables[0]), sys.stdout, line_end="\n")
+    elif args.out:
+        report = look_ahead_data(ahead) if args.out.suffix.lower() == ".csv" else look_ahead_report(ahead)
+        notify(save_report(report, args.out), "Warning")
+        say(f"The look ahead is in {args.out}")
+    else:
+        _show(look_ahead_report(ahead), args.months)

@@ -1,0 +1,36 @@
+"""The options of project. Their values are read by `reading/assumptions.py`, as the page's are."""
+
+from reconcile.accounting.projection.assumptions import option
+from reconcile.cli.options import report_values
+from reconcile.cli.options.shared import AddCommand, add_deferral
+from reconcile.reading.assumptions import BASE_FIELDS, WHAT_IF_FIELDS
+
+_METAVARS = {"number": "N", "figures": "FIGURE", "count": "N", "month": "YYYY-MM", "name": "NAME"}
+_BASE = (
+    "What is not stated comes from the book. A FIGURE can be given several times, and\n"
+    "narrowed to a service, a season or the months from one on: RSCP:summer:2027-06=0.1312."
+)
+
+
+def add_project(command: AddCommand) -> None:
+    project = command(
+        "project",
+        "look_ahead",
+        "look ahead to the next closes, with what-ifs; nothing is stored",
+        "",
+        "--sales-percent -5 --service RSCP --since 2027-06",
+        "--capacity-price 400 --out ahead.xlsx",
+        "--new-revenue RSCP:summer:2027-06=0.1312 --new-revenue RSCP:winter:2027-06=0.1288",
+    )
+    add_deferral(project)
+    project.add_argument("--months", action="store_true", help="show each month too, as files always do")
+    form = project.add_mutually_exclusive_group()
+    form.add_argument("--csv", action="store_true", help="print the closes as CSV")
+    form.add_argument("--json", action="store_true", help="print JSON")
+    file = report_values.file_ending(".xlsx", ".pdf", ".csv")
+    form.add_argument("--out", type=file, metavar="FILE", help="write or replace an .xlsx, .pdf or .csv file")
+    for title, about, own in (("what if", None, WHAT_IF_FIELDS), ("the base case", _BASE, BASE_FIELDS)):
+        group = project.add_argument_group(title, about)
+        for field in own:
+            words = field.about + f", in {field.unit}, such as {field.example}" * bool(field.unit)
+            group.add_argument(option(field.name), action="append", metavar=_METAVARS[field.holds], help=words)

@@ -1,0 +1,21 @@
+"""The closes to come, from the book as it stands. It stores nothing."""
+
+from db import sources
+from reconcile.accounting.projection import closes
+from reconcile.accounting.projection.assumptions import Assumptions
+from reconcile.accounting.projection.closes import LookAhead
+from reconcile.accounting.records import SubledgerType
+from reconcile.accounting.subledgers.computed import Sources
+from reconcile.operations.book import Book
+
+_FOR_CAPACITY: tuple[SubledgerType, ...] = ("contract", "capacity", "allocation")
+
+
+def look_ahead(book: Book, assumptions: Assumptions, deferral: str | None = None) -> LookAhead:
+    """Of a declared charge; by default, of BGS. `reading.assumptions.read_assumptions` reads what a person typed."""
+    with book.reading() as session:
+        books, settlement = session.books(deferral), None
+        if assumptions.what_if.capacity_price is not None:
+            records = {type: sources.versions(session.connection, type) for type in _FOR_CAPACITY}
+            settlement = Sources(records, books.settings.on)
+    return closes.look_ahead(books, assumptions, settlement)

@@ -1,0 +1,265 @@
+"""The look ahead as tables: whole ones for scripts, and narrower ones cut from them for people."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from decimal import Decimal
+
+from reconcile.accounting.books import Close
+from reconcile.accounting.money import billed_cents, figure, plain
+from reconcile.accounting.months import Month, spans
+from reconcile.accounting.projection.assumptions import given_for, option, season_of
+from reconcile.accounting.projection.basis import Assumed
+from reconcile.accounting.projection.closes import MOST_QUARTERS, LookAhead, Projection
+from reconcile.accounting.tariff import by_voltage, with_tax
+from reconcile.reports.pdf.published import Published, proposed
+from reconcile.reports.tabular.report import Column, Report, Table, Value, money
+
+_SERVICE, _CASE = Column("service", "Service", "word"), Column("case", "Case", "word")
+_CLOSES = (
+    _SERVICE,
+    Column("effective", "Effective", "word"),
+    Column("through", "Through", "word"),
+    Column("until", "Until", "word"),
+    Column("file_by", "File by", "word"),
+    Column("cost_less_revenue", "Cost less revenue"),
+    Column("interest", "Interest"),
+    Column("balance", "Balance"),
+    Column("to_recover", "To recover"),
+    Column("forecast_kwh", "Forecast kWh"),
+    Column("uncapped_rate", "Before the cap"),
+    Column("cap", "Cap"),
+    Column("rate", "Charge"),
+    Column("rate_with_tax", "With tax"),
+    Column("capped", "Capped", "word"),
+    Column("order", "Order", "word"),
+    Column("carried_out", "Carried out"),
+    Column("typical_kwh", "kWh a month"),
+    Column("billed_rate", "Charge as billed"),
+    Column("bill", "On the bill"),
+    Column("bill_change", "Change"),
+    Column("base_rate", "Base charge"),
+    Column("base_rate_with_tax", "Base with tax"),
+    Column("base_capped", "Base capped", "word"),
+    Column("base_interest", "Base interest"),
+    Column("base_balance", "Base balance"),
+    Column("base_carried_out", "Base carried out"),
+    Column("base_bill", "Base case"),
+    Column("rate_difference", "Difference"),
+    Column("bill_difference", "Difference"),
+)
+_MONTHS = (
+    _SERVICE,
+    Column("month", "Month", "word"),
+    Column("standing", "Figures", "word"),
+    Column("kwh", "Sales, kWh"),
+    Column("opening", "Opening"),
+    Column("cost", "Cost"),
+    Column("revenue", "Revenue"),
+    Column("reconciliation_revenue", "Charge billed"),
+    Column("transfers", "Transfers"),
+    Column("interest_percent", "Rate, %"),
+    Column("interest", "Interest"),
+    Column("closing", "Closing"),
+)
+_CLEARING = (
+    _SERVICE,
+    _CASE,
+    Column("since", "Capped from", "word"),
+    Column("capped_closes", "Closes at the cap"),
+    Column("most_carried", "Most carried"),
+    Column("clears", "Clears", "word"),
+    Column("through", "By the end of", "word"),
+    Column("quarters", "Quarters"),
+)
+_ASSUMED = (
+    _SERVICE,
+    Column("subject", "Assumption", "word"),
+    _CASE,
+    Column("months", "Months", "text"),
+    Column("value", "Taken as", "text"),
+    Column("source", "From", "text"),
+)
+_NOTES = (
+    "Charges are in dollars per kWh, and credits are in parentheses. They are projected: nothing is stored or filed.",
+    "Sales equal the forecast unless an assumption says otherwise, and are billed at the charge then in force. Summer "
+    "is June to September. Ordered adjustments, disallowances and recoveries from defaults are not projected.",
+    "The typical bill is the charge as billed, with tax and at the lowest voltage, times a month's kWh. Its change is "
+    "from the charge before it.",
+)
+_CAP_NOTE = (
+    "A capped balance clears at the end of the first charge that the cap does not bind. To find it the closes run on, "
+    f"on the same assumptions, for up to {MOST_QUARTERS} quarters."
+)
+_COST_NOTE = (
+    f"BGS rates do not follow the change in cost unless {option('new_revenue')} says so. In practice they are reset "
+    "each June, which would end most of its effect."
+)
+
+
+def _yes(fact: bool) -> str:
+    return "yes" if fact else "no"
+
+
+def _typical_kwh(ahead: LookAhead, service: str, month: Month) -> tuple[Decimal | None, str]:
+    if (stated := given_for(ahead.assumptions.typical_kwh, service, month)) is not None:
+        return stated, f"Stated with {option('typical_kwh')}"
+    kwh = ahead.settings.on(month).filing.typical_kwh.get(service)
+    return kwh, f"Give it with {option('typical_kwh')}" if kwh is None else "The setting filing.typical_kwh"
+
+
+def _figures(ahead: LookAhead, close: Close, service: str) -> dict[str, Value]:
+    charge, cycle, settings = close.charges[service], close.cycle, ahead.settings
+    before, old = cycle.effective.plus(-1), charge.previous_rate
+    tax, terms = settings.sales_tax_percent(before), settings.on(before).charge
+    was = Published(service, old, with_tax(old, tax, terms.decimals), by_voltage(old, tax, terms)).billed_at(None)
+    billed, (kwh, _) = proposed(charge).billed_at(None), _typical_kwh(ahead, service, cycle.effective)
+    return {
+        "service": service,
+        "effective": cycle.effective,
+        "through": cycle.through,
+        "until": cycle.until,
+        "file_by": cycle.file_by.isoformat(),
+        "cost_less_revenue": money(charge.cost_less_revenue_cents),
+        "interest": money(charge.interest_cents),
+        "balance": money(charge.balance_cents),
+        "to_recover": money(charge.to_recover_cents),
+        "forecast_kwh": Decimal(plain(charge.forecast_kwh)),
+        "uncapped_rate": charge.uncapped_rate,
+        "cap": "" if charge.limit is None else charge.limit,
+        "rate": charge.rate,
+        "rate_with_tax": charge.rate_with_tax,
+        "capped": _yes(charge.capped),
+        "order": charge.order.docket if charge.order else "",
+        "carried_out": money(charge.carried_out_cents),
+        "typical_kwh": kwh,
+        "billed_rate": billed,
+        "bill": None if kwh is None else money(billed_cents(billed, kwh)),
+        "bill_change": None if kwh is None else money(billed_cents(billed - was, kwh)),
+    }
+
+
+def _closes(ahead: LookAhead) -> Iterator[Sequence[Value]]:
+    for service in ahead.settings.services:
+        for close, base_close in zip(ahead.case.closes, ahead.base.closes, strict=True):
+            row = _figures(ahead, close, service)
+            row |= {f"base_{key}": value for key, value in _figures(ahead, base_close, service).items()}
+            for key in ("rate", "bill"):
+                own, base = row[key], row[f"base_{key}"]
+                row[f"{key}_difference"] = (
+                    own - base if isinstance(own, Decimal) and isinstance(base, Decimal) else None
+                )
+            yield [row[column.key] for column in _CLOSES]
+
+
+def _months(ahead: LookAhead) -> Iterator[Sequence[Value]]:
+    for service in ahead.settings.services:
+        for one in (balance for close in ahead.case.closes for balance in close.roll_forward[service]):
+            activity, cents = ahead.case.activity[one.month, service], one.section_cents
+            yield (
+                *(service, one.month, activity.standing, Decimal(plain(activity.kwh)), money(one.opening_cents)),
+                *map(money, (cents("cost"), -cents("revenue"), -cents("recovery"), cents("transfer"))),
+                *(one.rate.percent if one.rate else None, money(one.interest_cents), money(one.closing_cents)),
+            )
+
+
+def _cases(ahead: LookAhead) -> list[tuple[str, Projection]]:
+    return [("base", ahead.base), *([("what-if", ahead.what_if)] if ahead.what_if else [])]
+
+
+def _clearings(ahead: LookAhead) -> Iterator[Sequence[Value]]:
+    for service in ahead.settings.services:
+        for name, case in _cases(ahead):
+            for one in (one for one in case.clearings if one.service == service):
+                yield (
+                    *(service, name, one.since, one.capped_closes, money(one.most_carried_cents)),
+                    *(_yes(one.clears), one.through, one.quarters if one.clears else None),
+                )
+
+
+def _stretch(months: Sequence[Month]) -> str:
+    """A season's months are named by their first and last."""
+    seasons = {season_of(month) for month in months}
+    between = [month for month in months[0].through(months[-1]) if season_of(month) in seasons]
+    if "," in (listed := spans(months, 1)) and list(months) == between:
+        return f"{seasons.pop().capitalize()}s, {months[0]} to {months[-1]}"
+    return listed
+
+
+def _assumed(ahead: LookAhead) -> Iterator[Sequence[Value]]:
+    def row(one: Assumed, case: str) -> Sequence[Value]:
+        return one.service or "All", one.subject, case, _stretch(one.months), one.value, one.source
+
+    of_base = {replace(one, months=()) for one in ahead.base.assumed}
+    yield from (row(one, "what-if") for one in ahead.case.assumed if replace(one, months=()) not in of_base)
+    yield from (row(one, "base") for one in ahead.base.assumed)
+    for service in ahead.settings.services:
+        typical: dict[tuple[Decimal | None, str], list[Month]] = {}
+        for close in ahead.base.closes:
+            typical.setdefault(_typical_kwh(ahead, service, close.cycle.effective), []).extend(close.cycle.period)
+        for (kwh, source), months in typical.items():
+            value = None if kwh is None else f"{figure(kwh)} kWh a month"
+            yield service, "Typical bill", "base", _stretch(months), value, source
+
+
+def _notes(ahead: LookAhead) -> Iterator[str]:
+    what_if = ahead.assumptions.what_if
+    if ahead.what_if and all(
+        own.roll_forward == base.roll_forward for own, base in zip(ahead.case.closes, ahead.base.closes, strict=True)
+    ):
+        yield "The what-if changes none of these closes. It never changes a month that is posted, or a published yield."
+    yield from _NOTES
+    if any(case.clearings for _, case in _cases(ahead)):
+        yield _CAP_NOTE
+    changes_cost = what_if.supply_percent or what_if.supply_per_mwh or what_if.capacity_price is not None
+    if changes_cost and not what_if.new_revenue and not ahead.settings.declared_charge:
+        yield _COST_NOTE
+
+
+def look_ahead_data(ahead: LookAhead) -> Report:
+    """For JSON, CSV and DataFrames. Its columns are the same with or without a what-if."""
+    first, last = (ahead.base.closes[index].cycle.effective for index in (0, -1))
+    closes = f"close effective {first}" if first == last else f"closes effective {first} to {last}"
+    about = f"The {ahead.settings.declared_charge or 'BGS'} {closes}: "
+    return Report(
+        title="Look ahead",
+        about=about + ("a what-if, beside the base case" if ahead.what_if else "the base case"),
+        company=ahead.settings.company,
+        tables=[
+            Table("closes", "Closes", _CLOSES, list(_closes(ahead))),
+            Table("clearing", "Quarters to clear", _CLEARING, list(_clearings(ahead)), "No charge reaches a cap."),
+            Table("assumptions", "Assumptions", _ASSUMED, list(_assumed(ahead))),
+            Table("months", "Month by month", _MONTHS, list(_months(ahead))),
+        ],
+        notes=list(_notes(ahead)),
+        provisional=True,
+    )
+
+
+def _cut(table: Table, key: str, title: str, keys: str) -> Table:
+    """A column that is blank all the way down is left out."""
+    place = {column.key: index for index, column in enumerate(table.columns)}
+    kept = [place[name] for name in keys.split() if any(row[place[name]] != "" for row in table.rows)]
+    return Table(key, title, [table.columns[i] for i in kept], [[row[i] for i in kept] for row in table.rows])
+
+
+def look_ahead_report(ahead: LookAhead) -> Report:
+    """For the terminal, a page, a PDF or a workbook."""
+    data = look_ahead_data(ahead)
+    closes, clearing, assumed, months = data.tables
+    capped = any(charge.limit is not None for close in ahead.base.closes for charge in close.charges.values())
+
+    def cut(key: str, title: str, keys: str, beside: str) -> Table:
+        return _cut(closes, key, title, f"service effective {keys} {beside if ahead.what_if else ''}")
+
+    charges = "file_by rate rate_with_tax order" + " uncapped_rate cap capped" * capped
+    balances = "through interest balance to_recover carried_out"
+    tables = [
+        cut("charges", "Charges", charges, "base_rate rate_difference"),
+        cut("balances", "Balances and interest", balances, "base_interest base_balance"),
+        cut("bills", "Typical bill", "typical_kwh billed_rate bill bill_change", "base_bill bill_difference"),
+        *[clearing] * capped,
+        assumed,
+    ]
+    moved = any(row[_MONTHS.index(Column("transfers", "Transfers"))] for row in months.rows)
+    keys = " ".join(column.key for column in _MONTHS if moved or column.key != "transfers")
+    return replace(data, tables=[*tables, _cut(months, months.key, months.title, keys) if months.rows else months])

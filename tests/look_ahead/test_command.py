@@ -1,0 +1,128 @@
+"""reconcile project."""
+
+import csv
+import io
+import shutil
+from decimal import Decimal
+
+import openpyxl
+import pytest
+
+from reconcile.operations.book import open_book
+from reconcile.operations.look_ahead import look_ahead
+from reconcile.reading.assumptions import read_assumptions
+from reconcile.reports.as_json import close_json, money
+from tests.support import WORKED
+
+SUMMER = ("--revenue", "summer=0.11", "--supply-cost", "summer=0.112")
+
+
+def closes(result, service="RSCP"):
+    return [row for row in result.json["tables"]["closes"] if row["service"] == service]
+
+
+def test_the_worked_case(worked):
+    """The one in docs/look-ahead.md. The first close is that of docs/method.md.
+
+    May      1,174,767.61 + (10,333,300 - 10,000,000 - 200,000) + 6,207.09 = 1,314,274.70
+    June     1,314,274.70 + (11,200,000 - 11,000,000 - 325,000) + 6,258.87 = 1,195,533.57
+    July     1,195,533.57 + (11,200,000 - 11,000,000 - 325,000) + 5,665.17 = 1,076,198.74
+    """
+    before = worked("history").out
+    first, second = closes(worked("project", "--closes", 2, *SUMMER, "--json"))
+    assert (first["rate"], first["carried_out"]) == ("0.00325", "-232.39")
+    expected = {
+        "effective": "2025-09",
+        "interest": "18131.13",
+        "balance": "1076198.74",
+        "to_recover": "751198.74",
+        "rate": "0.00250",
+        "rate_with_tax": "0.00267",
+        "carried_out": "1198.74",
+        "capped": "no",
+        "bill": "1.74",
+        "bill_change": "-0.52",
+    }
+    assert {key: second[key] for key in expected} == expected
+    assert worked("history").out == before
+
+
+def test_a_what_if_for_one_service_stands_beside_the_base(worked):
+    # 1% of July's 11,200,000, and 280.00 of interest on half of it, make 863,478.74 to recover.
+    what_if = ("--supply-percent", 1, "--service", "rscp", "--since", "2025-07", "--typical-kwh", "RSCP=1000")
+    result = worked("project", "--closes", 2, *SUMMER, *what_if, "--json")
+    row = closes(result)[1]
+    assert (row["to_recover"], row["rate"], row["base_rate"]) == ("863478.74", "0.00288", "0.00250")
+    assert (row["rate_difference"], row["bill"], row["bill_difference"]) == ("0.00038", "3.07", "0.40")
+    assert [row["rate_difference"] for row in closes(result, "CIEP")] == ["0.00000"] * 2
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        [],
+        ['interest.compounding = "annual"', 'charge.gap_forecast = "latest"'],
+        ["[[change]]", 'from = "2025-10"', "schedule.effective_months = [1,2,3,4,5,6,7,8,9,10,11,12]"],
+        ["[[order]]", 'docket = "ER1"', 'service = "RSCP"', 'from = "2025-09"', 'until = "2026-05"'],
+    ],
+    ids=["plain", "annual compounding", "turning monthly", "an order"],
+)
+def test_importing_the_projected_months_and_closing_gives_the_same_closes(worked, terms):
+    worked.configure(*terms)
+    typed = {"closes": "4", "revenue": "summer=0.11", "supply_cost": "summer=0.112", "sales_percent": "-4"}
+    typed |= {"supply_percent": "30", "yield_percent": "4.1", "monthly_kwh": "RSCP=90000000 CIEP=21000000"}
+    case = look_ahead(open_book(worked.folder), read_assumptions(typed)).what_if
+    assert any(charge.capped for close in case.closes for charge in close.charges.values())
+
+    reached = [(key, one) for key, one in case.activity.items() if one.rows]
+    worked.post(*(f"{m},{s},{kind},{money(cents)}" for (m, s), one in reached for kind, cents in one.rows.items()))
+    later = ["2025-12", *(f"2026-0{number}" for number in range(1, 9))]
+    forecast = [f"{month},{figure}" for month in later for figure in ("RSCP,90000000", "CIEP,21000000")]
+    yields = [f"{day},4.1" for day in ("2025-10-01", "2025-11-03", "2025-12-01", "2026-01-02")]
+    worked("import", worked.file("f.csv", "month,service,forecast_kwh", *forecast))
+    worked("import", worked.file("y.csv", "observation_date,DGS2", *yields))
+    for projected in case.closes:
+        assert worked.close(projected.cycle.effective)["charges"] == close_json(projected)["charges"]
+
+
+def test_a_declared_charge_is_projected_on_its_own_schedule(desk):
+    # 120,000 a month from February to April, and none of it collected, over a year of 100 million kWh a month.
+    shutil.copyfile(WORKED / "book.toml", desk.folder / "book.toml")
+    desk.configure("[[deferral]]", 'name = "SCC"', 'title = "System Control"', 'costs = ["load_management_cost"]')
+    desk.configure("schedule.effective_months = [6]", "interest.spread_bp = 0")
+    desk("init")
+    desk.post("2025-02,SCC,load_management_cost,120000")
+    desk("import", desk.file("c.csv", "month,service,rate", *(f"2025-0{number},SCC,0" for number in (2, 3, 4, 5))))
+    options = ("project", "--deferral", "SCC", "--closes", 2, "--monthly-kwh", 100_000_000, "--base-yield", 0)
+    first, second = closes(desk(*options, "--json"), "SCC")
+    assert (first["balance"], first["rate"], second["effective"]) == ("360000.00", "0.00030", "2026-06")
+    assert closes(desk(*options, "--supply-percent", 50, "--json"), "SCC")[0]["balance"] == "480000.00"
+    assert "is for BGS" in desk(*options, "--capacity-price", 400, status=1).text
+
+
+def test_the_terminal_states_each_assumption_with_its_source(worked):
+    text = worked("project", "--closes", 3, *SUMMER, "--monthly-kwh", "RSCP=1 CIEP=1", "--months").text
+    assert "0.103333 $/kWh in winter. Postings of 2025-02, 2025-03, 2025-04, over their billed kWh" in text
+    assert "0.11 $/kWh in summer. Stated with --revenue" in text
+    assert "yield (2025-10): 5.4%. The latest in the book, of 2025-09-05: treasury.csv row" in text
+    assert "650 kWh a month. The setting filing.typical_kwh" in text
+    assert "RSCP 2025-05 projected 100,000,000 1,174,767.61" in text
+
+
+def test_refusals_name_the_option(worked):
+    assert "Give it with --supply-cost" in worked("project", "--closes", 2, status=1).text
+    assert '--sales-percent "lots" is not a number' in worked("project", "--sales-percent", "lots", status=2).text
+    assert "needs a service before each figure" in worked("project", "--monthly-kwh", 5, status=1).text
+    assert "changes none of these closes" in worked("project", "--closes", 1, "--sales-percent", 5).text
+
+
+def test_files(worked):
+    options = ("project", "--closes", 2, *SUMMER)
+    printed = list(csv.DictReader(io.StringIO(worked(*options, "--csv").out)))
+    assert [row["rate"] for row in printed if row["service"] == "RSCP"] == ["0.00325", "0.00250"]
+    for name in ("a.csv", "a.xlsx", "a.pdf"):
+        worked(*options, "--out", worked.root / name)
+    assert list(csv.DictReader(io.StringIO((worked.root / "a.csv").read_text("utf-8-sig")))) == printed
+    assert (worked.root / "a.pdf").read_bytes().startswith(b"%PDF")
+    cells = [cell for row in openpyxl.load_workbook(worked.root / "a.xlsx")["Charges"].values for cell in row]
+    assert Decimal("0.0025") in [Decimal(str(cell)) for cell in cells if isinstance(cell, float)]
