@@ -71,4 +71,4 @@ def make_close(run: Run, standing: Standing, arriving: Sequence[str] | None) -> 
         run.report(JOB, "done", "\n".join([f"Closed {name}. Its package is in {closed.folder}", *closed.notices]))
     if holds:
         run.report(JOB, "needs a person", warning.body)
-    return True
+    return not closed.preparation

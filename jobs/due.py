@@ -1,25 +1,15 @@
 """What a book owes on a given day. It is worked out from the book and the date, never from a timer's memory."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
-from reconcile.accounting.books import Books
-from reconcile.accounting.close import lacking
+from reconcile.accounting.due import DueClose, due_close
 from reconcile.accounting.schedule import Cycle
 from reconcile.accounting.settings import Settings
 
+__all__ = ["NEW_JERSEY", "DueClose", "closing_day", "due_close", "today"]
+
 NEW_JERSEY = ZoneInfo("America/New_York")
-
-
-@dataclass(frozen=True)
-class DueClose:
-    cycle: Cycle
-    days_left: int
-    """Until the filing date; negative once that has passed."""
-    window_has_ended: bool
-    lacking: Sequence[str]
 
 
 def today() -> date:
@@ -30,8 +20,3 @@ def closing_day(settings: Settings, cycle: Cycle) -> date:
     """The first day on which the scheduler makes a close: never before its window has ended."""
     lead = timedelta(days=settings.on(cycle.effective).schedule.lead_days)
     return max(cycle.file_by - lead, cycle.through.plus(1).first_day)
-
-
-def due_close(books: Books, day: date) -> DueClose:
-    cycle = books.next_cycle
-    return DueClose(cycle, (cycle.file_by - day).days, day > cycle.through.last_day, lacking(books, {}))

@@ -1,16 +1,21 @@
 """status, close and reopen."""
 
 from argparse import Namespace
+from pathlib import Path
 
-from jobs.due import DueClose, due_close, today
+from db.chain import Entry
+from jobs.due import DueClose, today
 from reconcile.accounting.books import Books
 from reconcile.accounting.charge import FiledRate
 from reconcile.accounting.money import amount
 from reconcile.cli.context import book_of, suggested
 from reconcile.cli.output import bullets, counted, notify, say, table, tell
 from reconcile.cli.schedules import calculation, heading_of, postings_table
+from reconcile.operations.approval_state import Preparation
+from reconcile.operations.attachments import LARGEST_BYTES, Attachment, close_attachments
+from reconcile.operations.book import Book
 from reconcile.operations.closing import Closed, CloseRequest, close, preview, reopen
-from reconcile.operations.inquiries import current_books
+from reconcile.operations.status import Status, status, statuses
 from reconcile.reports.as_json import close_json, dumps
 from reconcile.reports.charge_lines import printed_rate, rate_unit, run_of
 from reconcile.reports.filing import Filing
@@ -43,12 +48,57 @@ def _last_close(books: Books) -> list[str]:
     return [f"Last close: effective {last.cycle.effective}", *table(header, rows, "<>>>")]
 
 
+def _signed(entry: Entry, comment: str) -> str:
+    return f"{entry.actor}, {entry.at[:16].replace('T', ' ')} UTC (entry {entry.id})" + f": {comment}" * bool(comment)
+
+
+def _steps(preparation: Preparation | None) -> list[str]:
+    if preparation is None:
+        return []
+    lines = [f"  Prepared by {_signed(preparation.entry, preparation.note)}"]
+    if preparation.ended_by:
+        lines.append(f"  {preparation.state.capitalize()} by {_signed(preparation.ended_by, preparation.comment)}")
+    return lines
+
+
+def _approval(book: Book, found: Status) -> list[str]:
+    if (preparation := found.preparation) is None:
+        return [
+            "Approval is required: `close` prepares it for another person to approve.",
+            "",
+        ] * found.approval_required
+    lines = ["It waits for approval." if preparation.state == "waiting" else "It was sent back.", *_steps(preparation)]
+    lines += [
+        f"  Supporting file: {file.name}, SHA-256 {file.sha256}" for file in close_attachments(book, preparation.name)
+    ]
+    if preparation.changes:
+        lines += ["It must be prepared again, since what it used has changed:", *bullets(preparation.changes)]
+    return [*lines, ""]
+
+
+def _preparation_json(book: Book, preparation: Preparation | None) -> dict[str, object] | None:
+    if preparation is None:
+        return None
+    entry, ended = preparation.entry, preparation.ended_by
+    return {
+        "entry": entry.id,
+        "state": preparation.state,
+        "prepared_by": entry.actor,
+        "prepared_at": entry.at,
+        "note": preparation.note,
+        "reviewed_by": ended.actor if ended else None,
+        "reviewed_at": ended.at if ended else None,
+        "comment": preparation.comment,
+        "supporting_files": [{"name": f.name, "sha256": f.sha256} for f in close_attachments(book, preparation.name)],
+        "changes": preparation.changes,
+    }
+
+
 def run_status(args: Namespace) -> None:
-    book = book_of(args)
-    books = current_books(book, args.deferral)
-    due = due_close(books, args.today or today())
+    book, day = book_of(args), args.today or today()
+    found, *others = [status(book, day, args.deferral)] if args.deferral else statuses(book, day)
+    books, due, assumed = found.books, found.due, found.assumed
     cycle, of = due.cycle, f" --deferral {args.deferral}" if args.deferral else ""
-    assumed = [stated.name for stated in books.settings.on(cycle.effective).stated if stated.assumed]
     if args.json:
         document = {
             "last_close": books.closes[-1].cycle.effective if books.closes else None,
@@ -59,27 +109,32 @@ def run_status(args: Namespace) -> None:
             "days_left": due.days_left,
             "lacking": due.lacking,
             "assumed": assumed,
+            "approval_required": found.approval_required,
+            "preparation": _preparation_json(book, found.preparation),
+            "last_approved": _preparation_json(book, found.last_approved),
         }
         print(dumps(document), end="")
         return
-    say(*filter(None, [books.settings.company]), *_last_close(books), "")
+    say(*filter(None, [books.settings.company]), *_last_close(books), *_steps(found.last_approved), "")
     say(
         f"Next close: effective {cycle.effective}",
         f"  Reconciles  {run_of(cycle.window)}{'' if due.window_has_ended else ', which has not ended yet'}",
         f"  In force    {run_of(cycle.period)}",
         f"  File by     {cycle.file_by:%A} {cycle.file_by} ({_deadline(due)})",
         "",
+        *_approval(book, found),
     )
     if due.lacking:
         say("It still lacks:", *bullets(due.lacking))
-    else:
+    elif not (found.preparation and found.preparation.state == "waiting"):
         say("It lacks nothing. To see it before you close:")
         say(suggested(f"close --effective {cycle.effective}{of} --preview", book.folder))
-    for name in () if args.deferral else books.settings.declared_charges:
-        other = due_close(current_books(book, name), args.today or today())
+    for one in others:
+        name, other = one.deferral, one.due
         say(
             "",
             f"Next {name} close: {other.cycle.effective}, to file by {other.cycle.file_by} ({_deadline(other)})",
+            *["It waits for approval."] * bool(one.preparation and one.preparation.state == "waiting"),
         )
         say(suggested(f"status --deferral {name}", book.folder))
     if assumed:
@@ -115,19 +170,34 @@ def _outcome(closed: Closed, is_preview: bool) -> str:
     already = "This close was already made, and nothing changed. " * closed.already_closed
     if is_preview:
         return f"{already}A preview stores nothing." + f" The draft package is in {closed.folder}" * bool(closed.folder)
+    if closed.preparation:
+        done = "This close was already prepared" if closed.already_prepared else "Prepared"
+        return (
+            f"{done}, as entry {closed.preparation}, and waits for approval by another person. It is not closed, and "
+            f"nothing is locked. The draft package is in {closed.folder}"
+        )
     return f"{already or 'Closed. '}The tariff sheets and the rest of the package are in {closed.folder}"
+
+
+def _attachment(path: Path) -> Attachment:
+    with path.open("rb") as file:
+        return Attachment(path.name, file.read(LARGEST_BYTES + 1))
 
 
 def run_close(args: Namespace) -> None:
     if args.out and not args.preview:
         args.usage_error("--out goes with --preview; after a close, use `reconcile filing --out`")
-    request = CloseRequest(args.effective, _filed_rates(args), args.issued, args.deferral)
+    if args.preview and (args.note or args.attach):
+        args.usage_error("a preview stores nothing, so it takes no --note or --attach")
+    files = [_attachment(path) for path in args.attach]
+    request = CloseRequest(args.effective, _filed_rates(args), args.issued, args.deferral, args.note, files)
     closed = preview(book_of(args), request, args.out, detail=False) if args.preview else close(book_of(args), request)
     filing = closed.filing
     if args.json:
-        print(dumps(close_json(filing.close)), end="")
+        print(dumps({**close_json(filing.close), "status": closed.status}), end="")
     else:
-        say(*heading_of(filing), "", *calculation(filing, list(filing.close.charges)), "")
+        heading = [line.replace("(PREVIEW)", "(DRAFT)") if closed.preparation else line for line in heading_of(filing)]
+        say(*heading, "", *calculation(filing, list(filing.close.charges)), "")
     beside = tell if args.json else say
     beside(*_review(filing), "")
     notify(closed.notices)

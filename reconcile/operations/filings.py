@@ -1,6 +1,6 @@
 """Gathers what a filing package is made from: for a stored close, the book exactly as it stood then."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from sqlalchemy import Connection
@@ -13,10 +13,15 @@ from reconcile.accounting.ledger_rows import LedgerRow, masked
 from reconcile.accounting.tie_out import tie_out
 from reconcile.errors import Refused
 from reconcile.operations import attachments
+from reconcile.operations.approval_state import Preparation, stored_preparations
 from reconcile.operations.journals import exported_entries, journal_in, journal_of, signature
 from reconcile.operations.listing import posted_in, rows_of
-from reconcile.operations.state import StoredClose, books_before, settings_of, standing_closes
-from reconcile.reports.filing import Closing, Filing, InputFile, Reopening
+from reconcile.operations.state import StoredClose, books_before, settings_of, standing_closes, stored_closes
+from reconcile.reports.filing import Closing, Filing, InputFile, Reopening, Step
+
+
+def _listed(file: sources.Source) -> InputFile:
+    return InputFile(file.name, file.type, file.sha256, file.entry_id, file.actor, file.at)
 
 
 def input_files(connection: Connection, through: int | None = None) -> list[InputFile]:
@@ -29,11 +34,7 @@ def input_files(connection: Connection, through: int | None = None) -> list[Inpu
     files = [file for file in files if file.type != attachments.TYPE or file.entry_id not in of_closes]
     settings_entry = max((file.entry_id for file in files if file.type == "settings"), default=None)
     only_from = {"settings": settings_entry, "template": through}
-    return [
-        InputFile(file.name, file.type, file.sha256, file.entry_id, file.actor, file.at)
-        for file in files
-        if only_from.get(file.type, file.entry_id) == file.entry_id
-    ]
+    return [_listed(file) for file in files if only_from.get(file.type, file.entry_id) == file.entry_id]
 
 
 def _estimates(connection: Connection, books: Books, record: CloseRecord) -> list[LedgerRow]:
@@ -85,6 +86,29 @@ def _kept_templates(connection: Connection, entry: chain.Entry) -> dict[str, str
     return templates
 
 
+def _steps(connection: Connection, close: StoredClose) -> Iterator[Step]:
+    """The review that led to a close or a preparation: each round that was sent back, and then its own."""
+    entry = close.entry
+    since = max((one.entry.id for one in stored_closes(connection, entry.id) if one.name == close.name), default=0)
+    for one in stored_preparations(connection, entry.id + 1):
+        if one.name == close.name and one.id > since and one.state != "superseded":
+            yield Step("prepared", signature(one.entry), one.note)
+            if one.ended_by:
+                yield Step("approved" if one.state == "approved" else "sent back", signature(one.ended_by), one.comment)
+    if entry.type == "close" and entry.content.get("note"):
+        yield Step("closed", signature(entry), entry.content["note"])
+
+
+def _reviewed(connection: Connection, filing: Filing, close: StoredClose) -> Filing:
+    files = attachments.attached_to_close(connection, close.name, close.entry.id + 1)
+    return replace(filing, steps=list(_steps(connection, close)), supporting=[_listed(file) for file in files])
+
+
+def prepared_filing(connection: Connection, preparation: Preparation) -> Filing:
+    """The draft, from the book exactly as the preparation found it."""
+    return _reviewed(connection, stored_filing(connection, preparation.as_close, as_draft=True), preparation.as_close)
+
+
 def stored_filing(connection: Connection, close: StoredClose, as_draft: bool = False) -> Filing:
     entry, reopening = close.entry, close.reopening
     books = books_before(connection, close)
@@ -94,7 +118,7 @@ def stored_filing(connection: Connection, close: StoredClose, as_draft: bool = F
     if as_draft:
         return filing
     filing = replace(
-        filing,
+        _reviewed(connection, filing, close),
         closed_by=signature(entry),
         reopening=Reopening(signature(reopening), reopening.content["reason"]) if reopening else None,
     )

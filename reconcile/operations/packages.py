@@ -1,5 +1,6 @@
 """Writes filing packages, and keeps the book's `filings` folder in step with its closes."""
 
+import hashlib
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -9,8 +10,9 @@ from sqlalchemy import Connection
 from reconcile.accounting.books import close_name
 from reconcile.accounting.months import Month
 from reconcile.errors import Refused
+from reconcile.operations.approval_state import Preparation, stored_preparation
 from reconcile.operations.book import Book
-from reconcile.operations.filings import stored_filing
+from reconcile.operations.filings import prepared_filing, stored_filing
 from reconcile.operations.folders import (
     check_room,
     clear_unfinished,
@@ -21,9 +23,10 @@ from reconcile.operations.folders import (
 )
 from reconcile.operations.state import StoredClose, standing_close, stored_closes
 from reconcile.reports.filing import Filing
-from reconcile.reports.package import MANIFEST, package_files
+from reconcile.reports.package import MANIFEST, Files, package_files
 
 AS_ISSUED = "as-issued"
+DRAFTS = "drafts"
 
 
 @dataclass(frozen=True)
@@ -90,6 +93,51 @@ def finish_package(book: Book, effective: Month, deferral: str | None = None) ->
         except OSError as error:
             what = f"The close effective {effective} is recorded, but its package"
             raise write_failure(what, folder, error, f"run `reconcile close {naming(close)}` again") from error
+    return Package(filing, folder)
+
+
+def draft_folder(book: Book, preparation: Preparation) -> Path:
+    """Each preparation has its own, so that a reviewer's notes in one are never overwritten."""
+    return book.folder / DRAFTS / f"{preparation.name}-DRAFT-{preparation.id}"
+
+
+def _draft_outputs(folder: Path, preparation: Preparation) -> dict[str, str]:
+    """Each file's hash; empty unless the folder holds this preparation's draft."""
+    manifest = manifest_in(folder)
+    is_its_own = (manifest.get("approval") or [{}])[-1].get("hash") == preparation.entry.hash
+    return dict(manifest["outputs"]) if is_its_own else {}
+
+
+def has_draft(book: Book, preparation: Preparation) -> bool:
+    outputs = _draft_outputs(folder := draft_folder(book, preparation), preparation)
+    return bool(outputs) and all((folder / name).exists() for name in outputs)
+
+
+def intact_draft(book: Book, preparation: Preparation) -> Files | None:
+    """The files in a preparation's folder, unless one is missing or no longer as its manifest says."""
+    outputs = _draft_outputs(folder := draft_folder(book, preparation), preparation)
+    try:
+        files = {path.name: path.read_bytes() for path in sorted(folder.iterdir()) if path.name in (*outputs, MANIFEST)}
+    except OSError:
+        return None
+    found = {name: hashlib.sha256(content).hexdigest() for name, content in files.items() if name != MANIFEST}
+    return files if outputs and found == outputs else None
+
+
+def finish_draft(book: Book, preparation_id: int) -> Package:
+    """As for a close: under the book's lock, and leaving alone the files that are there."""
+    with book.database.writing() as connection:
+        preparation = stored_preparation(connection, preparation_id)
+        filing, folder = prepared_filing(connection, preparation), draft_folder(book, preparation)
+        try:
+            if not has_draft(book, preparation):
+                clear_unfinished(folder.parent)
+                clear_unfinished(folder)
+                kept = [name for name in _draft_outputs(folder, preparation) if (folder / name).exists()]
+                write_all(folder, {name: file for name, file in package_files(filing).items() if name not in kept})
+        except OSError as error:
+            what = f"The close effective {preparation.name} is prepared, but its draft package"
+            raise write_failure(what, folder, error, "prepare it again in the same way") from error
     return Package(filing, folder)
 
 

@@ -12,6 +12,7 @@ from reconcile.accounting.lines import Heading
 from reconcile.accounting.money import amount
 from reconcile.errors import Fault, Refused
 from reconcile.operations import attachments
+from reconcile.operations.approval_state import Preparation, is_required, same_person, stored_preparations
 from reconcile.operations.book import Book
 from reconcile.operations.folders import manifest_in
 from reconcile.operations.state import StoredClose, books_before, encoded, recorded_settings, stored_closes
@@ -54,6 +55,24 @@ def _recomputed(connection: Connection, close: StoredClose) -> Iterator[str]:
     again["cycle"]["file_by"] = stored["cycle"]["file_by"]
     if found := list(_differences(stored, again)):
         yield f"{name} does not recompute: {'; '.join(found[:3])}."
+
+
+def _templates(entry: chain.Entry) -> dict[str, str]:
+    return {one["name"]: one["sha256"] for one in entry.content["sources"] if one["type"] == "template"}
+
+
+def _unapproved(connection: Connection, close: StoredClose, prepared: Sequence[Preparation]) -> Iterator[str]:
+    entry, approval = close.entry, close.entry.content.get("approval")
+    if not approval and not is_required(connection, entry.id):
+        return
+    name = f"The close effective {close.name} (entry {entry.id})"
+    own = next((one.entry for one in prepared if one.ended_by and one.ended_by.id == entry.id), None)
+    if not own or not approval or approval["preparation"] != own.id:
+        yield f"{name} needed approval, but approves no preparation that was waiting."
+    elif same_person(own.actor, entry.actor):
+        yield f"{name} was approved by {entry.actor}, who also prepared it."
+    elif _templates(own) != _templates(entry) or any(own.content[k] != entry.content[k] for k in ("record", "journal")):
+        yield f"{name} is not what was prepared in entry {own.id}."
 
 
 def _altered_rows(
@@ -121,8 +140,10 @@ def _findings(book: Book, connection: Connection, entries: Sequence[chain.Entry]
         if damage.source and chain_is_readable:
             yield from list(_altered_rows(connection, damage, by_id))[:MOST_LISTED]
     if chain_is_readable:
+        prepared = stored_preparations(connection)
         for close in stored_closes(connection):
             yield from _recomputed(connection, close)
+            yield from _unapproved(connection, close, prepared)
     yield from _filed_heads(book, entries)
 
 

@@ -1,7 +1,7 @@
 """What a filing package is made from. It holds the book as it stood at the close, so it never changes afterward."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from reconcile.accounting.books import Close
@@ -12,7 +12,7 @@ from reconcile.accounting.ledger_rows import LedgerRow
 from reconcile.accounting.months import Month
 from reconcile.accounting.movement import Movement, movement
 from reconcile.accounting.roll_forward import RollForward
-from reconcile.accounting.settings import Settings, Terms
+from reconcile.accounting.settings import Settings, Stated, Terms
 from reconcile.accounting.tie_out import TieOut
 
 
@@ -30,6 +30,15 @@ class Signature:
 class Reopening:
     by: Signature
     reason: str
+
+
+@dataclass(frozen=True)
+class Step:
+    """One step of a close's review, with the note or comment that came with it."""
+
+    did: Literal["prepared", "sent back", "approved", "closed"]
+    by: Signature
+    comment: str
 
 
 @dataclass(frozen=True)
@@ -99,6 +108,21 @@ class Closing:
     def terms(self) -> Terms:
         return self.settings.on(self.close.cycle.effective)
 
+    @property
+    def stated(self) -> list[Stated]:
+        """Each setting that was in force in any month from the window's first to the effective one.
+
+        A declared deferral's follow under its name, where they are not the book's.
+        """
+        cycle = self.close.cycle
+        months = (*cycle.window, *cycle.gap, cycle.effective)
+        stated = dict.fromkeys(stated for month in months for stated in self.settings.on(month).stated)
+        for deferral in self.close.roll_forward:
+            own = (one for month in months for one in self.settings.on(month, deferral).stated if one not in stated)
+            stated |= dict.fromkeys([replace(one, name=f"{deferral}: {one.name}") for one in own])
+        order = list(dict.fromkeys(one.name for one in stated))
+        return sorted(stated, key=lambda one: (order.index(one.name), one.since))
+
     def movement(self, service: str, previous: "Closing | None") -> Movement:
         earlier = previous.close.charges.get(service) if previous else None
         return movement(self.close.charges[service], earlier, self.terms.charge.decimals)
@@ -107,7 +131,7 @@ class Closing:
 @dataclass(frozen=True)
 class Filing(Closing):
     closed_by: Signature | None
-    """None for a preview."""
+    """None for a preview, and for a close that is only prepared."""
     reopening: Reopening | None
     earlier: Sequence[Closing]
     """The closes that stood before this one, in order. The last one's sheets are those that this one supersedes."""
@@ -126,6 +150,17 @@ class Filing(Closing):
     """The text of each PDF template, by file name."""
     previous_templates: Mapping[str, str] | None
     """Those that the previous close kept, so that the redline shows rewording too."""
+    steps: Sequence[Step] = ()
+    """Of its review, in order. A close that needed no approval has one only if it came with a note."""
+    supporting: Sequence[InputFile] = ()
+    """The files that had been attached to it by then."""
+
+    def last_step(self, did: str) -> Step | None:
+        """Of the round that led to this package, not of one that was sent back."""
+        for step in reversed(self.steps):
+            if step.did in (did, "sent back"):
+                return step if step.did == did else None
+        return None
 
     @property
     def previous(self) -> Closing | None:

@@ -37,7 +37,7 @@ def _close(content: Content) -> str:
     if approval := content.get("approval"):
         what += f", approving entry {approval['preparation']} by {approval['prepared_by']}"
         what += _saying(approval["comment"])
-    return what
+    return what + _saying(content.get("note"))
 
 
 def what_was_done(type: str, content: Content) -> str:

@@ -47,6 +47,11 @@ def package_files(filing: Filing) -> Files:
         "ledger_head": asdict(filing.closed_by) if filing.closed_by else None,
         "reopened": asdict(filing.reopening) if filing.reopening else None,
     }
+    # Left out where empty, so that the manifest of an older close stays as it was.
+    if filing.steps:
+        about["approval"] = [{"step": step.did, **asdict(step.by), "comment": step.comment} for step in filing.steps]
+    if filing.supporting:
+        about["supporting_files"] = [asdict(file) for file in filing.supporting]
     return with_manifest(files, about, filing.inputs)
 
 

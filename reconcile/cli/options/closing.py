@@ -13,7 +13,7 @@ def add_commands(command: AddCommand) -> None:
     close = command(
         "close",
         "closing",
-        "compute the charges, lock the window and write the filing package",
+        "compute the charges, lock the window and write the filing package; or prepare that for approval",
         "--effective 2025-06 --preview --out draft",
         "--effective 2025-06",
         '--effective 2025-06 --rate RSCP=0 --reason "Held for next quarter"',
@@ -36,6 +36,10 @@ def add_commands(command: AddCommand) -> None:
         default=[],
         metavar="TEXT",
         help="why: once, or once for each --rate",
+    )
+    close.add_argument("--note", default="", metavar="TEXT", help="for the approver and the workpapers")
+    close.add_argument(
+        "--attach", type=Path, action="append", default=[], metavar="FILE", help="keep a supporting file with the close"
     )
     add_issued(close)
     add_json(close)

@@ -5,6 +5,7 @@ from reconcile.reports.xlsx.grid.writer import Masthead, workbook_bytes
 from reconcile.reports.xlsx.rate_tables import rate_tables
 from reconcile.reports.xlsx.sheets import inputs
 from reconcile.reports.xlsx.sheets.agreement import CHANGE_WARNING, agreement_sheet
+from reconcile.reports.xlsx.sheets.approval import approval_sheets
 from reconcile.reports.xlsx.sheets.charge import charge_sheet
 from reconcile.reports.xlsx.sheets.files import files_sheet
 from reconcile.reports.xlsx.sheets.interest import interest_sheet
@@ -48,6 +49,7 @@ def workpapers(filing: Filing) -> bytes:
         *tie_out_sheets(filing),
         postings_sheet(chart, filing.postings),
         files_sheet(filing.inputs),
+        *approval_sheets(filing),
         settings_sheet(filing),
         orders_and_tax_sheet(filing),
     ]

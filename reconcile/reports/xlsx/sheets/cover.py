@@ -1,6 +1,6 @@
 """The first sheet of each workbook: facts, an index, the color key and lines to sign."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from reconcile.reports.filing import Signature
 from reconcile.reports.xlsx.grid.cells import BLANK, Cell, Role, label
@@ -52,10 +52,15 @@ def color_key(*roles: Role) -> list[Row]:
     return [section("Color key"), *rows]
 
 
-def sign_off() -> list[Row]:
-    lines = [Cell(caption, role="line") for caption in ("Name", "Signature", "Date")]
-    rows = (Row([label(f"{step} by"), *lines], "signature") for step in ("Prepared", "Reviewed", "Approved"))
-    return [section("Sign-off"), *rows]
+def sign_off(on_record: Mapping[str, Signature] | None = None) -> list[Row]:
+    """A step that the ledger has on record needs no pen."""
+    lines, rows = [Cell(caption, role="line") for caption in ("Name", "Signature", "Date")], [section("Sign-off")]
+    for step in ("Prepared", "Reviewed", "Approved"):
+        if by := (on_record or {}).get(step.lower()):
+            rows.append(Row(fact(f"{step} by", f"{signed(by)}, in entry {by.entry}").cells, "signature"))
+        else:
+            rows.append(Row([label(f"{step} by"), *lines], "signature"))
+    return rows
 
 
 def padded(cells: Sequence[Cell]) -> list[Cell]:

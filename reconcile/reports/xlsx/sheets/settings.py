@@ -1,7 +1,5 @@
 """The settings, Board orders and tax rates as the close recorded them."""
 
-from dataclasses import replace
-
 from reconcile.accounting.months import Month
 from reconcile.accounting.settings import Stated
 from reconcile.reports.filing import Filing
@@ -12,18 +10,7 @@ _AS_RECORDED = "This is the close's record: to try another value, change it on t
 
 
 def stated_settings(filing: Filing) -> list[Stated]:
-    """Each value that was in force in any month from the window's first to the effective one.
-
-    A declared deferral's follow under its name, where they are not the book's.
-    """
-    cycle = filing.close.cycle
-    months = (*cycle.window, *cycle.gap, cycle.effective)
-    stated = dict.fromkeys(stated for month in months for stated in filing.settings.on(month).stated)
-    for deferral in filing.close.roll_forward:
-        own = (one for month in months for one in filing.settings.on(month, deferral).stated if one not in stated)
-        stated |= dict.fromkeys([replace(one, name=f"{deferral}: {one.name}") for one in own])
-    order = list(dict.fromkeys(one.name for one in stated))
-    return sorted(stated, key=lambda one: (order.index(one.name), one.since))
+    return filing.stated
 
 
 def settings_sheet(filing: Filing) -> Sheet:

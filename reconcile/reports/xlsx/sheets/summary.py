@@ -29,9 +29,14 @@ def _facts(filing: Filing) -> Iterator[Row]:
     yield fact("Charge in effect", run_of(cycle.period))
     yield fact("Months closed", run_of(cycle.window))
     yield fact("File by", Cell(cycle.file_by, DAY))
-    yield fact("Status", _STATUS[filing.status])
+    prepared, is_draft = filing.last_step("prepared"), filing.status == "draft"
+    yield fact(
+        "Status", "Draft: prepared for approval, not closed" if prepared and is_draft else _STATUS[filing.status]
+    )
+    if prepared:
+        yield fact("Prepared by", f"{cover.signed(prepared.by)}, in entry {prepared.by.entry}")
     if closed := filing.closed_by:
-        yield fact("Closed by", cover.signed(closed))
+        yield fact("Approved and closed by" if prepared else "Closed by", cover.signed(closed))
         yield from cover.ledger_head(closed.entry, closed.hash)
     if reopening := filing.reopening:
         yield fact("Reopened by", f"{cover.signed(reopening.by)}, in entry {reopening.by.entry}")
@@ -63,5 +68,5 @@ def summary_sheet(filing: Filing, others: Sequence[Sheet]) -> Sheet:
         list(_charges(filing)),
         cover.index(others),
         cover.color_key("input", "formula", "recorded"),
-        cover.sign_off(),
+        cover.sign_off({did: step.by for did in ("prepared", "approved") if (step := filing.last_step(did))}),
     )

@@ -1,0 +1,163 @@
+"""Review of a close by a second person. While it is required, `closing.close` only prepares."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from db.writer import EntryWriter
+from reconcile.errors import Fault, Refused
+from reconcile.operations import attachments
+from reconcile.operations.approval_basis import differences, moved_figures
+from reconcile.operations.approval_notices import tell_ended
+from reconcile.operations.approval_state import (
+    Preparation,
+    checked_comment,
+    is_required,
+    same_person,
+    stored_preparation,
+    stored_preparations,
+)
+from reconcile.operations.book import Book, Session
+from reconcile.operations.closing import Closed, CloseRequest, Proposal, propose, store_close
+from reconcile.operations.filings import prepared_filing
+from reconcile.operations.journals import earlier_notice
+from reconcile.operations.packages import finish_draft, finish_package, intact_draft
+from reconcile.operations.state import encoded, stored_closes
+from reconcile.reports.package import Files, package_files
+
+
+def approval_required(book: Book) -> bool:
+    with book.database.reading() as connection:
+        return is_required(connection)
+
+
+def require_approval(book: Book, required: bool, reason: str = "") -> bool:
+    """Returns whether that is a change. Switching it off supersedes each waiting preparation, and closes none."""
+    reason = checked_comment(reason, "reason")
+    with book.writing() as session:
+        connection = session.connection
+        if is_required(connection) == required:
+            return False
+        waiting = [one for one in stored_preparations(connection) if one.state == "waiting"]
+        entry = EntryWriter(connection).seal("approval", session.stamp, {"required": required, "reason": reason})
+        for preparation in waiting:
+            tell_ended(session, replace(preparation, ended_by=entry))
+    return True
+
+
+def _again(
+    book: Book, session: Session, preparation: Preparation, every_row: bool
+) -> tuple[Proposal | None, list[str]]:
+    """The same request as the book stands now, and how that differs from what was prepared."""
+    was = preparation.record
+    request = CloseRequest(preparation.effective, was.filed, was.issued, preparation.deferral)
+    try:
+        now = propose(book, session, request, every_row)
+    except Refused as refusal:
+        return None, [refusal.summary, *map(str, refusal.faults)]
+    changes = [*differences(preparation.entry.content["basis"], now.basis), *moved_figures(was, now.record)]
+    comparable = now.record if every_row else replace(now.record, findings=was.findings)
+    if not changes and encoded(comparable) != encoded(was):
+        changes = ["The close's figures or review findings no longer come out as they were prepared."]
+    return now, changes
+
+
+def changes_since(book: Book, session: Session, preparation: Preparation) -> list[str]:
+    """It reads the postings' totals, not the postings, so it is quick in a book of any size."""
+    return _again(book, session, preparation, every_row=False)[1]
+
+
+def preparations(book: Book, name: str | None = None) -> list[Preparation]:
+    """Oldest first: those of one close, such as 2025-06 or 2026-06-SCC, or else all. One that waits has `changes`."""
+    with book.reading() as session:
+        return [
+            replace(one, changes=changes_since(book, session, one)) if one.state == "waiting" else one
+            for one in stored_preparations(session.connection)
+            if name in (None, one.name)
+        ]
+
+
+def _check_waiting(preparation: Preparation) -> None:
+    if not (entry := preparation.ended_by):
+        return
+    what = f"was {preparation.state} by {entry.actor}"
+    if entry.type == "prepare":
+        what = f"was superseded by entry {entry.id}, which {entry.actor} prepared"
+    elif entry.type == "approval":
+        what = f"was superseded when {entry.actor} switched approval off"
+    raise Refused(f"This preparation of the close effective {preparation.name} {what}, and no longer waits.")
+
+
+def _approve(book: Book, session: Session, preparation: Preparation, comment: str) -> None:
+    _check_waiting(preparation)
+    proposal, changes = _again(book, session, preparation, every_row=True)
+    if changes or proposal is None:
+        raise Refused(
+            f"The close effective {preparation.name} cannot be approved, since what it used has changed. "
+            "It must be prepared again.",
+            map(Fault, changes),
+        )
+    files = attachments.attached_to_close(session.connection, preparation.name)
+    approval = {
+        "preparation": preparation.id,
+        "prepared_by": preparation.entry.actor,
+        "comment": comment,
+        "files": [{"name": file.name, "sha256": file.sha256} for file in files],
+    }
+    entry = store_close(session, proposal, {"approval": approval})
+    tell_ended(session, replace(preparation, ended_by=entry))
+
+
+def approve(book: Book, preparation_id: int, comment: str = "") -> Closed:
+    """Makes the close. The package is written after it commits; approving again only finishes a missing one."""
+    comment = checked_comment(comment)
+    with book.writing() as session:
+        preparation = stored_preparation(session.connection, preparation_id)
+        if same_person(book.actor, preparation.entry.actor):
+            raise Refused(f"{preparation.entry.actor} prepared this close, so another person must approve it.")
+        if not (already_closed := preparation.state == "approved"):
+            _approve(book, session, preparation, comment)
+        elif any(c.reopening and c.entry == preparation.ended_by for c in stored_closes(session.connection)):
+            raise Refused(f"The close effective {preparation.name} has been reopened. It must be prepared again.")
+    package = finish_package(book, preparation.effective, preparation.deferral)
+    notices: Sequence[str] = [*session.notices, *earlier_notice(package.filing.journal)]
+    return Closed(package.filing, package.folder, already_closed, notices)
+
+
+def send_back(book: Book, preparation_id: int, comment: str) -> Preparation:
+    """Whoever prepared it may do this too, to withdraw it."""
+    if not (comment := checked_comment(comment)):
+        raise Refused("Say in a comment why the close is sent back.")
+    with book.writing() as session:
+        preparation = stored_preparation(session.connection, preparation_id)
+        if preparation.ended_by and (preparation.state, preparation.ended_by.actor, preparation.comment) == (
+            "sent back",
+            book.actor,
+            comment,
+        ):
+            return preparation
+        _check_waiting(preparation)
+        content = {
+            "close": preparation.name,
+            "deferral": preparation.deferral,
+            "preparation": preparation.id,
+            "comment": comment,
+        }
+        entry = EntryWriter(session.connection).seal("send back", session.stamp, content)
+        tell_ended(session, preparation := replace(preparation, ended_by=entry))
+    return preparation
+
+
+def draft_package(book: Book, preparation_id: int) -> Path:
+    """The folder of a preparation's draft package, with whatever was missing from it written."""
+    return finish_draft(book, preparation_id).folder
+
+
+def draft_files(book: Book, preparation_id: int) -> Files:
+    """By name, exactly as prepared: from its folder if that is untouched, and else made again. It writes nothing."""
+    with book.database.reading() as connection:
+        preparation = stored_preparation(connection, preparation_id)
+        if files := intact_draft(book, preparation):
+            return files
+        filing = prepared_filing(connection, preparation)
+    return package_files(filing)

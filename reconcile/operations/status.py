@@ -1,0 +1,61 @@
+"""Where each run of closes stands: the last close, the next, what that lacks, and whether it waits for approval."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+
+from reconcile.accounting.books import Books, close_name
+from reconcile.accounting.due import DueClose, due_close
+from reconcile.operations.approval import changes_since
+from reconcile.operations.approval_state import Preparation, is_required, stored_preparations
+from reconcile.operations.book import Book, Session
+from reconcile.operations.state import standing_closes
+
+
+@dataclass(frozen=True)
+class Status:
+    """Of BGS, or of one declared charge."""
+
+    books: Books
+    due: DueClose
+    assumed: Sequence[str]
+    """The names of the next close's settings that are assumed."""
+    approval_required: bool
+    preparation: Preparation | None
+    """The next close's latest, if it waits (then with its `changes`) or was sent back."""
+    last_approved: Preparation | None
+    """That of the last close, if it was approved."""
+
+    @property
+    def deferral(self) -> str | None:
+        return self.books.settings.declared_charge
+
+    @property
+    def name(self) -> str:
+        """Of the next close."""
+        return close_name(self.due.cycle.effective, self.deferral)
+
+
+def _status(book: Book, session: Session, books: Books, day: date) -> Status:
+    connection, deferral, due = session.connection, books.settings.declared_charge, due_close(books, day)
+    own = [one for one in stored_preparations(connection) if one.deferral == deferral]
+    closes = standing_closes(connection, deferral)
+    approved = next((one for one in own if closes and one.ended_by == closes[-1].entry), None)
+    latest = own[-1] if own else None
+    if latest and latest.state == "waiting":
+        latest = replace(latest, changes=changes_since(book, session, latest))
+    elif latest and (latest.state, latest.effective) != ("sent back", due.cycle.effective):
+        latest = None
+    assumed = [stated.name for stated in books.settings.on(due.cycle.effective).stated if stated.assumed]
+    return Status(books, due, assumed, is_required(connection), latest, approved)
+
+
+def status(book: Book, day: date, deferral: str | None = None) -> Status:
+    with book.reading() as session:
+        return _status(book, session, session.books(deferral), day)
+
+
+def statuses(book: Book, day: date) -> list[Status]:
+    """That of BGS first, and then that of each declared charge."""
+    with book.reading() as session:
+        return [_status(book, session, books, day) for books in session.ledger().all_books]

@@ -1,0 +1,250 @@
+"""Review of the worked example's close, whose RSCP charge effective 2025-06 recovers 974,767.61 at 0.00325."""
+
+import hashlib
+import json
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from decimal import Decimal
+
+import pytest
+from openpyxl import load_workbook
+
+from db.writer import EntryWriter
+from reconcile.accounting.charge import FiledRate
+from reconcile.accounting.months import Month
+from reconcile.errors import Refused
+from reconcile.operations.approval import approve, draft_files, preparations, require_approval, send_back
+from reconcile.operations.attachments import Attachment, attach_to_close
+from reconcile.operations.book import open_book
+from reconcile.operations.closing import CloseRequest, close, preview, propose, store_close
+from tests.jobs.office import entries
+from tests.support import WORKED
+
+JUNE = CloseRequest(Month("2025-06"))
+MEMO = Attachment("memo.txt", b"A made-up memo")
+
+
+def by(desk, actor):
+    return replace(open_book(desk.folder), actor=actor)
+
+
+def prepare(desk, **request):
+    return close(by(desk, "preparer"), replace(JUNE, **request)).preparation
+
+
+def states(desk):
+    return [one.state for one in preparations(open_book(desk.folder))]
+
+
+def sheet_text(path, name):
+    rows = load_workbook(path, data_only=True)[name].iter_rows(values_only=True)
+    return " ".join(str(cell) for row in rows for cell in row if cell is not None)
+
+
+@pytest.fixture
+def guarded(worked):
+    require_approval(by(worked, "admin"), True)
+    return worked
+
+
+def test_a_close_is_only_prepared_until_another_person_approves_it(guarded, engine):
+    said = guarded("close", "--effective", "2025-06").text
+    assert "waits for approval" in said and "PREVIEW" not in said
+    prepared = guarded.close("2025-06")
+    assert (prepared["status"], prepared["charges"]["RSCP"]["rate"]) == ("prepared", "0.00325")
+    [waiting] = preparations(open_book(guarded.folder), "2025-06")
+    assert (waiting.state, list(waiting.changes)) == ("waiting", [])
+    assert not guarded.month("RSCP", "2025-04")["closed"]
+    assert list((guarded.folder / "filings").iterdir()) == []
+    draft = guarded.folder / "drafts" / f"2025-06-DRAFT-{waiting.id}"
+    assert json.loads((draft / "manifest.json").read_text())["status"] == "draft"
+    assert "prepared for approval" in sheet_text(draft / "workpapers.xlsx", "Summary")
+    assert "It waits for approval" in guarded("status").text
+
+    with pytest.raises(Refused, match="another person must approve"):
+        approve(by(guarded, waiting.entry.actor.upper()), waiting.id)
+    closed = approve(by(guarded, "approver"), waiting.id, "Agreed")
+    assert (closed.status, closed.folder) == ("closed", guarded.folder / "filings" / "2025-06")
+    assert guarded.close("2025-06") == {**prepared, "status": "closed"}
+    assert guarded.month("RSCP", "2025-04")["closed"]
+    assert states(guarded) == ["approved"]
+    guarded("verify")
+
+
+def test_who_did_what_is_in_the_history_the_status_the_manifest_and_the_workpapers(guarded):
+    first = prepare(guarded, note="First try", attachments=[MEMO])
+    send_back(by(guarded, "approver"), first, "=Check March")
+    assert "Sent back by approver" in guarded("status").text
+    second = prepare(guarded, note="March is right")
+    attach_to_close(by(guarded, "preparer"), "2025-06", [Attachment("invoice.txt", b"Made up")])
+    folder = approve(by(guarded, "approver"), second, "Agreed").folder
+
+    manifest = json.loads((folder / "manifest.json").read_text())
+    assert [(step["step"], step["actor"], step["comment"]) for step in manifest["approval"]] == [
+        ("prepared", "preparer", "First try"),
+        ("sent back", "approver", "=Check March"),
+        ("prepared", "preparer", "March is right"),
+        ("approved", "approver", "Agreed"),
+    ]
+    memo_hash = hashlib.sha256(MEMO.content).hexdigest()
+    assert [file["name"] for file in manifest["supporting_files"]] == ["memo.txt", "invoice.txt"]
+    assert "attachment" not in {file["type"] for file in manifest["inputs"]}
+    assert entries(guarded, "close")[0].content["approval"]["files"][0] == {"name": "memo.txt", "sha256": memo_hash}
+    workbook = folder / "workpapers.xlsx"
+    assert "Prepared by preparer" in (summary := sheet_text(workbook, "Summary")) and "Approved by approver" in summary
+    assert "=Check March" in sheet_text(workbook, "Approval")
+    assert memo_hash in sheet_text(workbook, "Supporting files")
+    history = guarded("history").text
+    assert "prepare effective 2025-06: First try (supporting files: memo.txt)" in history
+    assert f"close effective 2025-06, approving entry {second} by preparer: Agreed" in history
+    last = guarded("status", "--json").json["last_approved"]
+    assert (last["prepared_by"], last["reviewed_by"], last["comment"]) == ("preparer", "approver", "Agreed")
+
+
+def test_a_changed_request_supersedes_and_a_repeated_one_adds_nothing(guarded):
+    first = prepare(guarded, note="Ready", attachments=[MEMO])
+    count = len(entries(guarded))
+    assert prepare(guarded) == prepare(guarded, note="Ready", attachments=[MEMO]) == first
+    assert len(entries(guarded)) == count
+    second = prepare(guarded, filed={"RSCP": FiledRate(Decimal(0), "Held")})
+    assert states(guarded) == ["superseded", "waiting"]
+    with pytest.raises(Refused, match=f"superseded by entry {second}"):
+        approve(by(guarded, "approver"), first)
+    assert approve(by(guarded, "approver"), second).filing.close.charges["RSCP"].rate == 0
+
+
+def _import(desk, *lines):
+    desk("import", desk.file("new.csv", *lines), "--replace")
+
+
+def _template(desk):
+    desk("template", "letter")
+    with (desk.folder / "filing-templates" / "letter.typ").open("a") as file:
+        file.write("\n// Reworded.\n")
+
+
+USED = {
+    "RSCP postings in 2025-03 was": lambda d: d.post("2025-03,RSCP,admin_cost,5,,,a", "2025-03,RSCP,admin_cost,-5,,,b"),
+    "Treasury yield for 2025-02": lambda d: _import(d, "observation_date,DGS2", "2025-02-03,9.99"),
+    "RSCP forecast for 2025-07": lambda d: _import(d, "month,service,forecast_kwh", "2025-07,RSCP,99000000"),
+    "RSCP charge billed in 2025-05": lambda d: _import(d, "month,service,rate", "2025-05,RSCP,0.00111"),
+    "setting review.forecast_percent": lambda d: d.configure("review.forecast_percent = 77"),
+    "template letter.typ has changed": _template,
+    "journal entry to export for 2025-02": lambda d: d("journal", "--month", "2025-02"),
+    "review finding": lambda d: _import(d, "month,deferral,control_balance", "2025-03,RSCP,1"),
+}
+
+
+@pytest.mark.parametrize("words", USED)
+def test_approval_is_refused_once_something_that_the_close_used_has_changed(guarded, words):
+    seen = preview(open_book(guarded.folder), JUNE, detail=False).fingerprint
+    id = prepare(guarded, fingerprint=seen)
+    USED[words](guarded)
+    assert words in " ".join(preparations(open_book(guarded.folder))[0].changes)
+    with pytest.raises(Refused) as refusal:
+        approve(by(guarded, "approver"), id)
+    assert words in str(refusal.value)
+    with pytest.raises(Refused, match="changed since you previewed"):
+        prepare(guarded, fingerprint=seen)
+    assert (entries(guarded, "close"), states(guarded)) == ([], ["waiting"])
+
+
+def test_what_the_close_did_not_use_may_change_and_its_draft_stays_the_same(guarded):
+    id, book = prepare(guarded), by(guarded, "approver")
+    draft = draft_files(book, id)
+    guarded("import", WORKED / "postings-next.csv")
+    _import(guarded, "month,service,forecast_kwh", "2026-07,RSCP,99000000")
+    guarded.configure("# A remark.", "jobs.settle_seconds = 9")
+    with book.writing() as session:
+        EntryWriter(session.connection).seal(
+            "account", session.stamp, {"action": "added", "name": "v", "role": "viewer"}
+        )
+    assert "account v (viewer): added" in guarded("history").text
+    (guarded.folder / "drafts" / f"2025-06-DRAFT-{id}" / "close.json").write_text("{}")
+    assert draft_files(book, id) == draft
+    assert approve(book, id).filing.close.charges["RSCP"].to_recover_cents == 97476761
+
+
+def test_a_fingerprint_guards_a_close_that_needs_no_approval_too(worked):
+    book = by(worked, "preparer")
+    seen = preview(book, JUNE, detail=False).fingerprint
+    require_approval(book, True)
+    with pytest.raises(Refused, match="changed since you previewed"):
+        prepare(worked, fingerprint=seen)
+    require_approval(book, False)
+    held = {"RSCP": FiledRate(Decimal(0), "Held")}
+    closed = close(book, replace(JUNE, fingerprint=seen, filed=held, note="By hand", attachments=[MEMO]))
+    assert (closed.status, [file.name for file in closed.filing.supporting]) == ("closed", ["memo.txt"])
+    assert "By hand" in sheet_text(closed.folder / "workpapers.xlsx", "Approval")
+
+
+def test_two_approvals_at_once_make_one_close(guarded, engine):
+    id = prepare(guarded)
+    with ThreadPoolExecutor(2) as pool:
+        results = list(pool.map(lambda actor: approve(by(guarded, actor), id), ["approver", "admin"]))
+    assert sorted(closed.already_closed for closed in results) == [False, True]
+    assert len(entries(guarded, "close")) == 1
+    with pytest.raises(Refused, match="was approved by"):
+        send_back(by(guarded, "approver"), id, "Too late")
+
+
+def test_sending_back_needs_a_comment_and_ends_the_preparation(guarded):
+    id, book = prepare(guarded), by(guarded, "approver")
+    for comment, words in ((" \n\0", "Say in a comment"), ("x" * 2001, "limit of 2,000")):
+        with pytest.raises(Refused, match=words):
+            send_back(book, id, comment)
+    assert send_back(book, id, "Check\nMarch") == send_back(book, id, "Check March")
+    with pytest.raises(Refused, match="was sent back by approver"):
+        approve(book, id)
+    with pytest.raises(Refused, match="Entry 1 is not a prepared close"):
+        approve(book, 1)
+
+
+def test_switching_approval_off_supersedes_what_waits_and_closes_nothing(guarded):
+    id, admin = prepare(guarded), by(guarded, "admin")
+    assert [require_approval(admin, required) for required in (True, False, True)] == [False, True, True]
+    with pytest.raises(Refused, match="when admin switched approval off"):
+        approve(admin, id)
+    assert entries(guarded, "close") == []
+    require_approval(admin, False)
+    assert guarded.close("2025-06")["status"] == "closed"
+    assert states(guarded) == ["superseded"]
+    guarded("verify")
+
+
+def test_a_reopened_close_needs_approval_again(guarded):
+    approve(book := by(guarded, "approver"), id := prepare(guarded))
+    assert "approved again" in guarded("reopen", "--effective", "2025-06", "--reason", "Late invoice").text
+    with pytest.raises(Refused, match="has been reopened"):
+        approve(book, id)
+    steps = approve(book, again := prepare(guarded)).filing.steps
+    assert [step.by.entry for step in steps] == [again, again + 1]
+    guarded("verify")
+
+
+@pytest.mark.parametrize(
+    ("actor", "approves", "rate", "words"),
+    [
+        ("approver", False, {}, "approves no preparation"),
+        ("Preparer", True, {}, "who also prepared it"),
+        ("approver", True, {"RSCP": FiledRate(Decimal(0), "Held")}, "is not what was prepared"),
+    ],
+)
+def test_verify_finds_a_close_that_was_not_properly_approved(guarded, actor, approves, rate, words):
+    id, book = prepare(guarded), by(guarded, actor)
+    with book.writing() as session:
+        about = {"approval": {"preparation": id}} if approves else {}
+        store_close(session, propose(book, session, replace(JUNE, filed=rate)), about)
+    assert words in guarded("verify", status=1).text
+
+
+def test_the_command_line_takes_a_note_and_files(guarded):
+    memo = guarded.file("memo.txt", "Made up")
+    assert "cannot be used" in guarded("close", "--effective", "2025-06", "--attach", "nowhere.pdf", status=1).text
+    guarded.close("2025-06", "--note", "Ready", "--attach", memo)
+    waiting = guarded("status", "--json").json["preparation"]
+    assert (waiting["state"], waiting["note"], waiting["supporting_files"][0]["name"]) == (
+        "waiting",
+        "Ready",
+        "memo.txt",
+    )
