@@ -26,6 +26,8 @@ class Conflict:
     held_cents: int
     added_cents: int
     replaced_cents: int
+    surplus: Sequence[int] = field(default=(), compare=False)
+    """All of the group's lines that the book lacks. `position` is the first."""
 
 
 @dataclass
@@ -64,6 +66,10 @@ def _groups(lines: Lines) -> dict[tuple[str, str], list[int]]:
     return groups
 
 
+def group_of(lines: Lines, position: int) -> tuple[str, str]:
+    return fold(lines.counterparty[position]), fold(lines.reference[position])
+
+
 def _figures(lines: Lines, positions: Iterable[int]) -> dict[int, _Figures]:
     return {p: (lines.cents[p], lines.wh[p], lines.estimate[p]) for p in positions}
 
@@ -89,6 +95,22 @@ def _plain_reversals(surplus: dict[int, _Figures], held: dict[int, _Figures]) ->
     negations = Counter((-cents, estimate) for cents, _, estimate in surplus.values())
     amounts = Counter((cents, estimate) for cents, _, estimate in held.values() if cents)
     return negations <= amounts
+
+
+def negating(incoming: Lines, held: Lines, post: Sequence[int]) -> dict[int, int]:
+    """For each line to post that negates a held one of its group, the position of that one."""
+    amounts = set(held.cents) - {0}
+    if not (candidates := [p for p in post if -incoming.cents[p] in amounts] if amounts else []):
+        return {}
+    wanted, available = {-incoming.cents[p] for p in candidates}, defaultdict(list)
+    for position in reversed(range(len(held))):
+        if held.cents[position] in wanted:
+            available[group_of(held, position), held.cents[position], held.estimate[position]].append(position)
+    return {
+        p: equal.pop()
+        for p in candidates
+        if (equal := available[group_of(incoming, p), -incoming.cents[p], incoming.estimate[p]])
+    }
 
 
 def _repeats(surplus: dict[int, _Figures], replaced: dict[int, _Figures]) -> bool:
@@ -143,7 +165,8 @@ def match(incoming: Lines, held: Lines, replaced: Lines, mode: Mode, month_is_op
             repeats = _repeats(surplus, _figures(replaced, replaced_groups.get(name, ())))
             if repeats or (missing and not _plain_reversals(surplus, theirs)):
                 now = _total(theirs)
-                result.conflicts.append(Conflict(min(surplus), repeats, now, now + _total(surplus), _total(ours)))
+                totals = (now, now + _total(surplus), _total(ours))
+                result.conflicts.append(Conflict(min(surplus), repeats, *totals, list(surplus)))
                 continue
         post += surplus
     result.post = sorted(post)

@@ -1,18 +1,19 @@
 """Posts the rows of one file that the book does not hold yet."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from sqlalchemy import Connection
 
-from db import postings
+from db import manual, postings
 from db.writer import EntryWriter
 from reconcile.accounting.batches import by_heading
 from reconcile.accounting.chart import OPENING_BALANCE
 from reconcile.accounting.held import Held
 from reconcile.accounting.ledger import Ledger
 from reconcile.accounting.lines import Heading, Lines
+from reconcile.accounting.manual import BesideManual, beside_manual, resembling
 from reconcile.accounting.matching import Conflict, Match, Mode, match
 from reconcile.accounting.money import amount
 from reconcile.accounting.months import Month
@@ -29,6 +30,20 @@ class _Step:
     heading: Heading
     post: Lines
     reverse: Sequence[Reversal]
+
+
+@dataclass(frozen=True)
+class Compared:
+    """One heading of a file, set against the book."""
+
+    heading: Heading
+    lines: Lines
+    held: Held
+    found: Match | None
+    """None if the heading is refused as a whole."""
+    entered: Mapping[int, int]
+    """For each line that a manual entry already holds, that posting's id."""
+    posted_month: Month
 
 
 @dataclass
@@ -130,6 +145,33 @@ def _outdated_fault(file: str, heading: Heading, lines: Lines) -> Fault:
     )
 
 
+def _mention_manual(
+    plan: PostingPlan, heading: Heading, lines: Lines, beside: BesideManual, found: Match, mode: Mode
+) -> None:
+    """An import never reverses a manual entry, so it says wherever it might count one twice."""
+    name, others = plan.file.name, beside.others
+    plan.notices += [
+        f"{name}, row {lines.row[p]}: skipped. The book holds it as a manual entry (posting {id})."
+        for p, id in beside.entered.items()
+    ]
+    for like in resembling(lines, found.post, others.lines):
+        entry = (
+            f"the manual entry of {amount(others.lines.cents[like.manual])} "
+            f"({_describe(heading, others.lines, like.manual)}; posting {others.ids[like.manual]})"
+        )
+        if like.is_close and mode == "ask":
+            message = (
+                f"this may be the same item as {entry}. If it is, leave the row out, or first reverse that entry with "
+                "another. If it is a further item, import with --add."
+            )
+            plan.faults.append(Fault(message, name, lines.row[like.position]))
+        else:
+            plan.notices.append(
+                f"{name}, row {lines.row[like.position]}: posts beside {entry}, which stays. If the file now includes "
+                "that amount, reverse the manual entry with another."
+            )
+
+
 def plan_postings(
     connection: Connection,
     ledger: Ledger,
@@ -138,28 +180,40 @@ def plan_postings(
     prior_period: bool,
     outdated: Mapping[Heading, set[int]] | None = None,
     progress: Progress = quietly,
+    watch: Callable[[Compared], None] = lambda _: None,
+    is_manual: bool = False,
 ) -> PostingPlan:
-    """`outdated` has the ids of postings that an earlier version of the file's layout made of the same rows."""
+    """`outdated` has the ids of postings that an earlier version of the file's layout made of the same rows.
+
+    A manual entry is compared with nothing: it always adds.
+    """
     outdated = outdated or {}
     plan, booked = PostingPlan(file, ledger), by_heading(ledger.batches)
-    since_reversed = []
+    since_reversed, manual_entries = [], manual.entry_ids(connection)
     for heading in sorted({*file.postings, *outdated}):
         books = ledger.books(heading.service)
-        lines, held = file.postings.get(heading, Lines()), postings.held(connection, booked[heading])
+        lines, own = file.postings.get(heading, Lines()), [] if is_manual else booked[heading]
+        by_hand = [batch for batch in own if batch.entry_id in manual_entries]
+        from_files = postings.held(connection, [batch for batch in own if batch.entry_id not in manual_entries])
+        beside = beside_manual(lines, from_files, postings.held(connection, by_hand))
+        held, faults_before = beside.held, len(plan.faults)
         progress(f"comparing {heading.month} with the book")
         stale = [p for p, id in enumerate(held.ids) if id in outdated[heading]] if heading in outdated else []
         if stale and mode == "ask":
             plan.faults.append(_outdated_fault(file.name, heading, held.lines.take(stale)))
-            continue
-        if stale and heading.kind == OPENING_BALANCE and books.first_open > heading.month:
+            found = Match()
+        elif stale and heading.kind == OPENING_BALANCE and books.first_open > heading.month:
             plan.faults.append(Fault("the opening balance is in a closed month. Reopen its close.", file.name))
-            continue
-        if heading.kind == OPENING_BALANCE and lines:
+            found, stale = Match(), []
+        elif heading.kind == OPENING_BALANCE and lines:
             found = _match_opening(plan, heading, lines, held, mode)
         else:
             found = match(lines, held.lines, held.replaced, mode, month_is_open=heading.month >= books.first_open)
         if stale and mode == "replace":
             found.reverse = sorted({*found.reverse, *stale})
+        is_settled, posted_month = len(plan.faults) == faults_before, max(heading.month, books.first_open)
+        watch(Compared(heading, lines, held, found if is_settled else None, beside.entered, posted_month))
+        _mention_manual(plan, heading, lines, beside, found, mode)
         if not file.faults:  # With rows missing from a group, its conflict would mislead.
             plan.faults += (_conflict_fault(file.name, heading, lines, conflict) for conflict in found.conflicts)
         if heading.month < (first := books.settings.first_month) and not prior_period:

@@ -38,6 +38,8 @@ class RecordPlan:
     replaced: int = 0
     faults: list[Fault] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
+    was: dict[str, str] = field(default_factory=dict)
+    """By key, what each stored record replaces, in words."""
 
 
 def _content(version: Sequence[Record]) -> list[list[tuple[str, str]]]:
@@ -99,6 +101,8 @@ def plan_records(
             continue
         plan.store += version
         kept = _kept_by_a_close(type, key, ledger)
+        if older:
+            plan.was[key] = f"Replaces {_shown(older)}, from {source_of(older)}. {kept or ''}".strip()
         if older or kept:
             was = f"was {_shown(older)} and " if older else ""
             changes.append(f"{name}: the {_NOUNS[type]} for {key} {was}is now {_shown(version)}. {kept or ''}".strip())
@@ -128,6 +132,7 @@ def plan_subledger_records(
             plan.skipped += 1
         elif replace:
             plan.store.append(record)
+            plan.was[record.key] = f"Replaces {source_of(version)}, where {changed}."
             changes.append(f"{record.file}, row {record.row}: replaces {source_of(version)}, where {changed}.")
         else:
             message = (

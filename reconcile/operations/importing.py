@@ -1,9 +1,9 @@
 """An import: all of its files post, in one transaction, or none does."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 from db.writer import EntryWriter
 from reconcile.accounting.batches import Batch
@@ -23,8 +23,8 @@ from reconcile.operations.import_layouts import (
     outdated_postings,
     with_shares,
 )
-from reconcile.operations.import_postings import plan_postings, post
-from reconcile.operations.import_records import plan_records, plan_subledger_records
+from reconcile.operations.import_postings import Compared, plan_postings, post
+from reconcile.operations.import_records import RecordPlan, plan_records, plan_subledger_records
 from reconcile.operations.layouts import saved_layouts
 from reconcile.operations.state import encoded
 from reconcile.operations.subledgers import KindPosted, post_subledgers
@@ -41,6 +41,17 @@ class ImportOptions:
     dry_run: bool = False
     reading: ReadOptions = field(default_factory=ReadOptions)
     progress: Progress = quietly
+
+
+@dataclass(frozen=True)
+class InputFile:
+    """A file whose name is only text, as when it was sent over a network."""
+
+    name: str
+    content: bytes | Path = field(repr=False)
+
+    def read(self) -> bytes:
+        return self.content if isinstance(self.content, bytes) else load(self.content)
 
 
 @dataclass(frozen=True)
@@ -74,10 +85,32 @@ class ImportRefused(Refused):
         self.types, self.priced = {file.name: file.type for file in files}, priced
 
 
+class Watcher:
+    """Is told what an import makes of each file, for a preview. This one takes no notice."""
+
+    def compared(self, compared: Compared) -> None:
+        """A heading of the file that is being taken."""
+
+    def planned(self, plan: RecordPlan) -> None:
+        """The records of the file that is being taken."""
+
+    def taken(self, file: ReadFile, content: bytes, faults: Sequence[Fault]) -> None:
+        """The file as it was read, before any shared cost was split."""
+
+
 class _Import:
     """Takes files one after the other, so that each is compared with a book that holds those before it."""
 
-    def __init__(self, session: Session, options: ImportOptions, layouts: Sequence[Layout]) -> None:
+    def __init__(
+        self,
+        session: Session,
+        options: ImportOptions,
+        layouts: Sequence[Layout],
+        watcher: Watcher | None = None,
+        is_manual: bool = False,
+    ) -> None:
+        self.watcher, self.is_manual = watcher or Watcher(), is_manual
+        self.computed: list[KindPosted] = []
         self.session, self.options, self.layouts = session, options, layouts
         self.uses: dict[int, LayoutUse] = {}
         self._waiting: list[tuple[ReadFile, bytes]] = []
@@ -95,9 +128,9 @@ class _Import:
     def _progress(self, name: str) -> Progress:
         return lambda doing: self.options.progress(f"{name}: {doing}")
 
-    def take(self, path: Path) -> None:
+    def take(self, path: Path | InputFile) -> None:
         try:
-            content = load(path)
+            content = path.read() if isinstance(path, InputFile) else load(path)
         except Refused as refusal:
             self.faults += refusal.faults or [Fault(refusal.summary)]
             return
@@ -117,7 +150,9 @@ class _Import:
 
     def _settle(self, file: ReadFile, content: bytes) -> None:
         faults = self._post(file, content) if file.type == "postings" else [*file.faults, *self._store(file, content)]
-        self.faults += sorted(faults, key=lambda fault: fault.row or 0)
+        faults.sort(key=lambda fault: fault.row or 0)
+        self.faults += faults
+        self.watcher.taken(file, content, faults)
 
     def _keep(self, file: ReadFile, content: bytes, use: LayoutUse | None, records: Sequence[Record] = ()) -> int:
         source_id = self.writer.add_source(file.name, str(file.type), content, records)
@@ -138,7 +173,17 @@ class _Import:
                 outdated = outdated_postings(
                     connection, ledger, file, content, options.reading, use, earlier, self.layouts
                 )
-        plan = plan_postings(connection, ledger, file, options.mode, options.prior_period, outdated, progress)
+        plan = plan_postings(
+            connection,
+            ledger,
+            file,
+            options.mode,
+            options.prior_period,
+            outdated,
+            progress,
+            self.watcher.compared,
+            self.is_manual,
+        )
         if plan.steps and not (plan.faults or file.faults):
             post(plan, self.writer, self._keep(file, content, use), progress)
         total = sum(sum(step.post.cents) for step in plan.steps)
@@ -154,6 +199,7 @@ class _Import:
             records = plan_subledger_records(connection, file.type, file.records, options.mode == "replace")
         else:
             records = plan_records(connection, self.ledger, file.name, cast("RevisableType", file.type), file.records)
+        self.watcher.planned(records)
         if records.store:
             self._keep(file, content, LayoutUse(file.layout) if file.layout else None, records.store)
         self.results.append(FileResult(file.name, file.type, len(records.store), records.skipped, records.replaced))
@@ -175,6 +221,35 @@ class _Import:
         self.session.notices += posted.notices
         return posted.totals
 
+    def run(self, paths: Sequence[Path | InputFile]) -> None:
+        for path in paths:
+            self.take(path)
+        self.take_waiting()
+        if not self.faults:
+            self.computed = self.compute()
+        if not self.faults:
+            this_month = Month(self.session.stamp.at[:7])
+            self.session.notices += _warnings(self.ledger.books(), self.writer.batches, this_month)
+
+    def finish(self, more: Mapping[str, Any] | None = None) -> Imported:
+        """Seals the entry, with `more` in its body, unless there are faults."""
+        if self.faults:
+            raise ImportRefused(self.faults, self.results, self.priced)
+        options, entry = self.options, None
+        options.progress("saving")
+        if not self.writer.is_empty:
+            content = {"mode": options.mode, "prior_period": options.prior_period, "reading": asdict(options.reading)}
+            if self.uses:
+                content["layouts"] = {str(source): encoded(use) for source, use in self.uses.items()}
+            entry = self.writer.seal("import", self.session.stamp, {**content, **(more or {})}).id
+        return Imported(
+            self.results, self.computed, None if options.dry_run else entry, self.session.notices, self.priced
+        )
+
+
+ImportWork = _Import
+"""For the operations that build on an import: `run` and then `finish`, inside `Book.writing`."""
+
 
 def _warnings(books: Books, new: Sequence[Batch], this_month: Month) -> Iterator[str]:
     for service in books.settings.services:
@@ -185,22 +260,9 @@ def _warnings(books: Books, new: Sequence[Batch], this_month: Month) -> Iterator
         yield f"Rows are dated {spans(future)}, which is in the future. Check the year."
 
 
-def import_files(book: Book, paths: Sequence[Path], options: ImportOptions) -> Imported:
+def import_files(book: Book, paths: Sequence[Path | InputFile], options: ImportOptions) -> Imported:
     """A dry run is the same work, rolled back."""
     with book.writing(commit=not options.dry_run) as session:
         work = _Import(session, options, saved_layouts(book, options.reading.layout))
-        for path in paths:
-            work.take(path)
-        work.take_waiting()
-        computed = [] if work.faults else work.compute()
-        if work.faults:
-            raise ImportRefused(work.faults, work.results, work.priced)
-        session.notices += _warnings(work.ledger.books(), work.writer.batches, Month(session.stamp.at[:7]))
-        options.progress("saving")
-        entry = None
-        if not work.writer.is_empty:
-            content = {"mode": options.mode, "prior_period": options.prior_period, "reading": asdict(options.reading)}
-            if work.uses:
-                content["layouts"] = {str(source): encoded(use) for source, use in work.uses.items()}
-            entry = work.writer.seal("import", session.stamp, content).id
-    return Imported(work.results, computed, None if options.dry_run else entry, session.notices, work.priced)
+        work.run(paths)
+        return work.finish()

@@ -7,7 +7,7 @@ bytes -> sheets of text cells (text_files, workbooks) -> the header and the file
 
 import stat
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
@@ -29,7 +29,7 @@ from reconcile.reading.postings import postings_of
 from reconcile.reading.progress import Progress, quietly
 from reconcile.reading.sheets import Sheet
 from reconcile.reading.source_records import records_of
-from reconcile.reading.tables import read_table
+from reconcile.reading.tables import Integers, read_table
 from reconcile.reading.text_files import text_sheets
 from reconcile.reading.workbooks import is_workbook, workbook_sheets
 
@@ -50,6 +50,8 @@ class ReadFile:
     notices: list[str]
     layout: Layout | None = None
     """The saved layout through which it was read. Its postings may then have `SHARED` for a service."""
+    rows: Integers | None = field(default=None, compare=False, repr=False)
+    """The number of every row under the header that is not blank; None if the file as a whole is unreadable."""
 
 
 def read_file(
@@ -62,14 +64,14 @@ def read_file(
 ) -> ReadFile:
     """Bad input gives faults, never an exception."""
     findings, chart = Findings(name), settings.chart
-    file_type = layout = None
+    file_type = layout = rows = None
     postings: dict[Heading, Lines] = {}
     records: list[Record] = []
     try:
         progress("opening")
         header = find_header(sheets_of(content, options, findings), layouts, options, findings)
         file_type, layout = header.file_type, header.fit.layout if header.fit else None
-        entries = _read_entries(header, chart, options, findings, progress)
+        entries, rows = _read_entries(header, chart, options, findings, progress)
         del header  # and with it the sheet, before the postings take their own memory
         if layout:
             entries = translated(entries, layout, chart, settings.sales_tax_percent, findings)
@@ -79,8 +81,10 @@ def read_file(
             records = records_of(entries, file_type, findings)
     except Unreadable as problem:
         findings.fault(str(problem), problem.row)
+        rows = None
     faults = sorted(findings.faults, key=lambda fault: fault.row or 0)
-    return ReadFile(name, file_type.name if file_type else None, postings, records, faults, findings.notices, layout)
+    type = file_type.name if file_type else None
+    return ReadFile(name, type, postings, records, faults, findings.notices, layout, rows)
 
 
 def sheets_of(content: bytes, options: ReadOptions, findings: Findings) -> list[Sheet]:
@@ -93,12 +97,12 @@ def sheets_of(content: bytes, options: ReadOptions, findings: Findings) -> list[
 
 def _read_entries(
     header: Header, chart: Chart, options: ReadOptions, findings: Findings, progress: Progress
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, Integers]:
     table = read_table(header.sheet, header.row, progress)
     progress(f"checking {len(table.rows):,} rows")
     if header.fit:
-        return export_entries(table, header.fit, chart, options, findings)
-    return read_entries(table, header.file_type, header.places, chart, options, findings)
+        return export_entries(table, header.fit, chart, options, findings), table.rows
+    return read_entries(table, header.file_type, header.places, chart, options, findings), table.rows
 
 
 def load(path: Path) -> bytes:

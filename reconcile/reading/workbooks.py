@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from zipfile import ZipFile
 
@@ -45,6 +45,17 @@ def workbook_sheets(content: bytes, wanted: str | None, findings: Findings) -> l
             hidden = sheet.visible != SheetVisibleEnum.Visible
             sheets.append(Sheet(rows, sheet.name, hidden=hidden, hidden_rows=found.hidden_rows))
         return sheets
+
+
+def sheet_names(content: bytes) -> list[str]:
+    """The worksheets among which a user may choose: none, unless this is a workbook that can be opened."""
+    with suppress(Unreadable), _refusing_damage():
+        if content.startswith(_XLSX):
+            _archive(content)
+        if is_workbook(content):
+            sheets = CalamineWorkbook.from_filelike(io.BytesIO(content)).sheets_metadata
+            return [sheet.name for sheet in sheets if sheet.typ == SheetTypeEnum.WorkSheet]
+    return []
 
 
 def _same_name(name: str, wanted: str) -> bool:

@@ -1,0 +1,17 @@
+"""Finds the manual entries among the imports."""
+
+from sqlalchemy import Connection, select
+
+from db import chain
+from db.tables import ENTRY
+
+
+def entries(connection: Connection) -> list[chain.Entry]:
+    """Only the bodies that have such a key are fetched, since an import's body can be long."""
+    query = select(ENTRY).where(ENTRY.c.type == "import", ENTRY.c.body.contains('"manual":{')).order_by(ENTRY.c.id)
+    found = (chain.Entry(**row) for row in connection.execute(query).mappings())
+    return [entry for entry in found if "manual" in entry.content]
+
+
+def entry_ids(connection: Connection) -> set[int]:
+    return {entry.id for entry in entries(connection)}

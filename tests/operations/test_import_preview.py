@@ -1,0 +1,167 @@
+import pickle
+from decimal import Decimal
+from pathlib import Path
+
+import pytest
+
+import sample_ledgers
+from reconcile.operations.book import open_book
+from reconcile.operations.import_preview import PreviewOutdated, confirm_import, preview_import
+from reconcile.operations.importing import ImportOptions, InputFile
+from reconcile.operations.verifying import verify
+from tests.support import POSTINGS_HEADER
+
+SAMPLES = Path(sample_ledgers.__file__).parent
+
+
+def file(*lines, name="rows.csv"):
+    return InputFile(name, "\n".join([*lines, ""]).encode())
+
+
+def rows(*lines):
+    return file(POSTINGS_HEADER, *(line + "," * (7 - line.count(",")) for line in lines))
+
+
+def preview(desk, *files, **options):
+    return pickle.loads(pickle.dumps(preview_import(open_book(desk.folder), files, ImportOptions(**options))))
+
+
+def confirm(desk, seen, *files, **options):
+    return confirm_import(open_book(desk.folder), files, ImportOptions(**options), seen.outcome)
+
+
+def fates(seen, index=0):
+    return [(row.row, row.fate) for row in seen.files[index].rows.page()]
+
+
+def test_each_row_has_its_fate_and_nothing_is_stored(worked):
+    worked.close("2025-06")
+    worked.post("2025-05,RSCP,admin_cost,10.00,,,A", "2025-05,RSCP,admin_cost,20.00,,,B")
+    before = verify(open_book(worked.folder))
+    seen = preview(
+        worked,
+        rows(
+            "2025-05,RSCP,admin_cost,10.00,,,A",
+            "May-25,CIEP,BGS Revenue,1250.5,300.25,Cycle 1",
+            "2025-03,RSCP,admin_cost,3.00",
+            "2025-05,RSCP,admin_cost,-20.00,,,B",
+            "Total,,,1243.50",
+        ),
+    )
+    assert fates(seen) == [(2, "skipped"), (3, "posts"), (4, "late"), (5, "reverses"), (6, "left_out")]
+    listed = seen.files[0].rows
+    assert listed.page("posts")[0].values == {
+        "month": "2025-05",
+        "service": "CIEP",
+        "kind": "bgs_revenue",
+        "amount": Decimal("1250.50"),
+        "kwh": Decimal("300.25"),
+        "counterparty": "Cycle 1",
+    }
+    assert [row.posts_in for row in listed.page()] == [None, None, "2025-05", None, None]
+    assert listed.cents == {"posts": 125050, "late": 300, "reverses": -2000, "skipped": 1000, "left_out": 0}
+    assert (seen.changes, seen.fault_count) == (3, 0)
+    assert verify(open_book(worked.folder)) == before
+
+
+def test_a_file_with_bad_rows_shows_them_as_written_among_the_others(worked):
+    seen = preview(
+        worked, rows("2025-05,RSCP,admin_cost,1.00", "2025-13,RSCP,admin_cost,lots"), file("hello", name="x")
+    )
+    assert fates(seen) == [(2, "posts"), (3, "refused")]
+    (bad,) = seen.files[0].rows.page("refused")
+    assert (bad.values["month"], bad.values["amount"]) == ("2025-13", "lots")
+    assert [(fault.column, fault.value) for fault in bad.faults] == [("month", "2025-13"), ("amount", "lots")]
+    assert [(fault.file, fault.message[:9]) for fault in seen.faults] == [("x", "no header")]
+    assert (seen.fault_count, seen.outcome, seen.files[1].type) == (3, None, None)
+
+
+def test_a_restatement_is_refused_until_it_replaces_or_adds(worked):
+    worked.post("2025-05,RSCP,admin_cost,10.00,,,A", "2025-05,RSCP,admin_cost,5.00,,,A", name="first.csv")
+    restated = rows(*(f"2025-05,RSCP,admin_cost,{amount},,,A" for amount in ("11.00", "5.00", "12.00")))
+    seen = preview(worked, restated)
+    assert (fates(seen), seen.options_named) == ([(2, "refused"), (3, "skipped"), (4, "refused")], {"replace", "add"})
+    assert fates(preview(worked, restated, mode="add")) == [(2, "posts"), (3, "skipped"), (4, "posts")]
+    seen = preview(worked, restated, mode="replace")
+    assert fates(seen) == [(2, "replaces"), (3, "skipped"), (4, "replaces"), (None, "reversed")]
+    (gone,) = seen.files[0].rows.page("reversed")
+    assert gone.values["amount"] == -10
+    assert gone.note.endswith("from first.csv row 2.")
+
+
+def test_records_are_new_skipped_replacing_or_refused(worked):
+    worked("import", worked.file("c.csv", "month,service,rate", "2030-01,RSCP,0.001", "2030-02,RSCP,0.002"))
+    lines = ("2030-01,RSCP,0.001", "2030-02,RSCP,0.003", "2030-03,RSCP,0.004", "2030-04,RSCP,7")
+    seen = preview(worked, file("month,service,rate", *lines))
+    assert fates(seen) == [(2, "skipped"), (3, "replaces"), (4, "posts"), (5, "refused")]
+    (row,) = seen.files[0].rows.page("replaces")
+    assert row.values == {"month": "2030-02", "service": "RSCP", "rate": Decimal("0.003")}
+    assert row.note.startswith("Replaces 0.002, from c.csv row 3")
+
+
+def test_an_exports_rows_are_split_ignored_or_wait_for_kwh(worked):
+    worked.configure(
+        "[layout.gl]",
+        'columns = { month = "Per", account = "Acct", amount = "Net" }',
+        'accounts = [{ account = "9", service = "shared", kind = "admin_cost" }, { account = "1", ignore = true }]',
+    )
+    worked.post("2025-06,RSCP,bgs_revenue,1.00,300", "2025-06,CIEP,bgs_revenue,1.00,100")
+    seen = preview(worked, file("Per,Acct,Net", "2025-06,9,8.00", "2025-06,1,5.00", "2025-07,9,1.00", "2025-07,9,2.00"))
+    assert fates(seen) == [(2, "posts"), (2, "posts"), (3, "left_out"), (4, "refused"), (5, "refused")]
+    listed = seen.files[0].rows.page()
+    assert {row.values["service"]: row.values["amount"] for row in listed[:2]} == {"RSCP": 6, "CIEP": 2}
+    assert listed[2].written == [("Per", "2025-06"), ("Acct", "1"), ("Net", "5.00")]
+
+
+def test_every_type_of_file_is_listed_and_subledgers_show_what_then_posts(desk):
+    (desk.folder / "book.toml").write_bytes((SAMPLES / "contracts" / "book.toml").read_bytes())
+    desk("init")
+    files = sorted((SAMPLES / "contracts" / "2025-12").glob("*.csv"))
+    seen = preview(desk, *files)
+    for one in seen.files:
+        assert len(one.rows.page(limit=1000)) == one.rows.counts["posts"] + one.rows.counts.get("left_out", 0) > 0
+    confirm(desk, seen, *files)
+    posted = [Decimal(row["amount"]) for row in desk("ledger", "--json").json if row["formula"]]
+    assert sorted(row.values["amount"] for row in seen.computed_rows.page(limit=1000)) == sorted(posted) != []
+
+
+def test_pages_follow_the_file_across_headings_and_blocks(worked):
+    lines = (f"2025-0{5 + n % 3},RSCP,admin_cost,{'x' if n % 7 == 0 else n}" for n in range(2, 2500))
+    listed = preview(worked, rows(*lines)).files[0].rows
+    assert [(row.row, row.values["amount"]) for row in listed.page(None, 2000, 2)] == [(2002, "x"), (2003, 2003)]
+    assert [row.row for row in listed.page("refused", 355, 100)] == [2492, 2499]
+    assert listed.page("skipped") == listed.page(None, 9999) == []
+
+
+def test_confirming_posts_what_was_seen_whatever_else_came_between(worked, engine):
+    estimate = file("month,service,kind,amount,estimate", "2025-05,RSCP,admin_cost,7.00,yes")
+    seen = preview(worked, estimate)
+    worked.post("2025-05,CIEP,admin_cost,1.00")
+    assert confirm(worked, seen, estimate).files[0].total_cents == 700
+
+
+@pytest.mark.parametrize(
+    ("change", "fate"),
+    [
+        (lambda desk: desk.post("2025-04,RSCP,admin_cost,7.00,,,Z"), "skipped"),
+        (lambda desk: desk.post("2025-04,RSCP,admin_cost,8.00,,,Z"), "refused"),
+        (lambda desk: desk.close("2025-06"), "late"),
+    ],
+)
+def test_confirming_is_refused_with_the_new_preview_if_the_outcome_differs(worked, change, fate):
+    one = rows("2025-04,RSCP,admin_cost,7.00,,,Z")
+    seen = preview(worked, one)
+    change(worked)
+    before = verify(open_book(worked.folder))
+    with pytest.raises(PreviewOutdated) as refusal:
+        confirm(worked, seen, one)
+    assert fates(refusal.value.preview) == [(2, fate)]
+    assert verify(open_book(worked.folder)) == before
+
+
+def test_confirming_is_refused_if_a_record_would_replace_another_figure(worked):
+    one = file("month,service,rate", "2030-01,RSCP,0.001")
+    seen = preview(worked, one)
+    worked("import", worked.file("c.csv", "month,service,rate", "2030-01,RSCP,0.002"))
+    with pytest.raises(PreviewOutdated):
+        confirm(worked, seen, one)
