@@ -44,7 +44,9 @@ def _dates(standing: Standing, last_year: int) -> Iterator[Dates]:
         yield Dates(made.name, made.cycle, closing_day(settings, made.cycle), status)
     while cycle.effective.year <= last_year:
         name = standing.name(cycle.effective)
-        yield Dates(name, cycle, closing_day(settings, cycle), "reopened" * (name in standing.reopened))
+        waits = standing.awaits_approval and cycle == standing.books.next_cycle
+        status = "waits for approval" if waits else "reopened" * (name in standing.reopened)
+        yield Dates(name, cycle, closing_day(settings, cycle), status)
         cycle = next_cycle(settings, cycle)
 
 

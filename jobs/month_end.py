@@ -51,8 +51,10 @@ def _write_journal(run: Run, standing: Standing, entry: JournalEntry) -> None:
 
 
 def write_month_ends(run: Run, standing: Standing, through: Month) -> None:
+    """The journal of a close that waits for approval is left to that close, which an export would make stale."""
+    under_review = standing.books.next_cycle.window if standing.awaits_approval else ()
     for month, entry in standing.complete.items():
         if month <= through and month < run.month:
             _write_roll_forward(run, standing, month)
-            if entry:
+            if entry and month not in under_review:
                 _write_journal(run, standing, entry)

@@ -1,5 +1,6 @@
-"""What people must be told about a close: data missing, package ready, due today, overdue."""
+"""What people must be told about a close: data missing, approval awaited, package ready, due today, overdue."""
 
+from collections.abc import Sequence
 from datetime import date, timedelta
 
 from db.job_history import Outcome
@@ -9,6 +10,7 @@ from jobs.due import closing_day
 from jobs.run import Run
 from jobs.standing import MadeClose, Standing
 from jobs.trays import Trays
+from reconcile.operations.approval_state import Preparation
 from reconcile.operations.places import INBOX
 
 JOB = "reminder"
@@ -56,19 +58,43 @@ def _remind_to_file(run: Run, made: MadeClose) -> None:
         run.queue(Notice(f"file {made.name} {made.entry.id} {_stage(file_by, run.day)}", subject, body, made.name))
 
 
+def _remind_to_approve(run: Run, preparation: Preparation) -> None:
+    """The approvers were told when it was prepared, and are told again once its filing date comes."""
+    entry, name, file_by = preparation.entry, preparation.name, preparation.record.close.cycle.file_by
+    subject = f"The close effective {name} waits for approval; the filing {_deadline(file_by, run.day)}"
+    body = f"{subject}. {entry.actor} prepared it, as entry {entry.id}."
+    run.report(JOB, "needs a person" if run.day > file_by else "waiting", body)
+    if run.day >= file_by:
+        run.queue(Notice(f"approve {name} {entry.id} {_stage(file_by, run.day)}", subject, body, name))
+
+
+def _setback(one: Preparation) -> tuple[str, Sequence[str]]:
+    """Why a close that was prepared cannot be approved, and the details."""
+    if one.state == "waiting":
+        return "has changed since it was prepared, and waits for a person to prepare it again", one.changes
+    if one.state == "sent back":
+        return "was sent back, and waits to be put right", [one.comment]
+    return "was prepared with a rate or date of its own, and waits for a person to close it", []
+
+
 def _remind_to_close(run: Run, standing: Standing) -> None:
     cycle = standing.books.next_cycle
     name, start = standing.name(cycle.effective), closing_day(standing.books.settings, cycle)
     if run.day < max(start - EARLY_WARNING, cycle.through.plus(1).first_day):
         return
-    if name in standing.reopened:
+    details = list(standing.lacking)
+    if (one := standing.preparation) and standing.is_left_to_people:
+        what, why = _setback(one)
+        kind, subject = f"{one.state} {one.id}", f"The close effective {name} {what}"
+        details = list(dict.fromkeys([*why, *details]))
+    elif name in standing.reopened:
         kind, subject = "reopened", f"The close effective {name} was reopened, and waits for a person to close it"
     elif standing.lacking:
         kind, subject = "missing", f"Data is missing for the close effective {name}"
     else:
         return
     subject += f"; the filing {_deadline(cycle.file_by, run.day)}"
-    body = "\n".join([f"{subject}.", *(f"  - {gap}" for gap in standing.lacking)])
+    body = "\n".join([f"{subject}.", *(f"  - {gap}" for gap in details)])
     outcome: Outcome = "waiting" if run.day < start else "needs a person"
     run.report(JOB, outcome, body)
     stage = "early" if run.day < start else _stage(cycle.file_by, run.day)
@@ -78,4 +104,7 @@ def _remind_to_close(run: Run, standing: Standing) -> None:
 def remind(run: Run, standing: Standing) -> None:
     for made in standing.chased:
         _remind_to_file(run, made)
-    _remind_to_close(run, standing)
+    if standing.preparation and standing.awaits_approval:
+        _remind_to_approve(run, standing.preparation)
+    else:
+        _remind_to_close(run, standing)

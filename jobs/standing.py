@@ -1,7 +1,8 @@
 """Where a book stands: all that the jobs need of it, read at one moment."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from itertools import takewhile
@@ -15,7 +16,10 @@ from reconcile.accounting.close import is_complete, lacking
 from reconcile.accounting.journal import JournalEntry
 from reconcile.accounting.months import Month
 from reconcile.accounting.schedule import Cycle
-from reconcile.operations.book import Book
+from reconcile.operations import templates
+from reconcile.operations.approval import changes_since
+from reconcile.operations.approval_state import Preparation, stored_preparations
+from reconcile.operations.book import Book, Session
 from reconcile.operations.closing import CloseRequest
 from reconcile.operations.filed import filed_days
 from reconcile.operations.journals import entries_due
@@ -37,6 +41,12 @@ class MadeClose:
     filed_on: date | None
     findings: Sequence[str]
 
+    @property
+    def by_scheduler(self) -> bool:
+        """Whether a pass made it, or prepared it."""
+        approval = self.entry.content.get("approval")
+        return str(approval["prepared_by"] if approval else self.entry.actor).endswith(SCHEDULER)
+
 
 @dataclass(frozen=True)
 class Standing:
@@ -48,6 +58,24 @@ class Standing:
     """The names of the closes that a person has ever reopened."""
     complete: Mapping[Month, JournalEntry | None]
     """The open months up to the first that is not complete, each with its journal entry if that is not exported."""
+    preparation: Preparation | None = None
+    """The next close's latest. If it waits or was sent back, it has its `changes`."""
+    last_entry: int = 0
+    """Of the chain, when this was read."""
+
+    @property
+    def awaits_approval(self) -> bool:
+        """Whether the next close is prepared, and could be approved as it is."""
+        return bool(self.preparation and self.preparation.state == "waiting" and not self.preparation.changes)
+
+    @property
+    def is_left_to_people(self) -> bool:
+        """Whether a pass must keep its hands off the next close, because of how that was last prepared."""
+        if (one := self.preparation) is None:
+            return False
+        if one.state == "superseded":  # Approval was switched off. A person's choices still stand.
+            return bool(one.record.filed) or one.record.issued != one.record.close.cycle.file_by
+        return not (one.entry.actor.endswith(SCHEDULER) and one.changes)
 
     @property
     def deferral(self) -> str | None:
@@ -57,7 +85,7 @@ class Standing:
     def chased(self) -> list[MadeClose]:
         """Those not filed, but for earlier ones that a person made: a book's past must not come up as overdue."""
         unfiled = (made for made in self.closes if not made.filed_on)
-        return [made for made in unfiled if made is self.closes[-1] or made.entry.actor.endswith(SCHEDULER)]
+        return [made for made in unfiled if made is self.closes[-1] or made.by_scheduler]
 
     def choice(self, effective: Month) -> str:
         """What a person can do about rows that a close lacks."""
@@ -92,6 +120,13 @@ def _made(book: Book, close: StoredClose, filed_on: date | None) -> MadeClose:
     return MadeClose(close.name, naming(close), cycle, close.entry, folder, filed_on, findings)
 
 
+def _preparation(book: Book, session: Session, books: Books) -> Preparation | None:
+    own = [one for one in stored_preparations(session.connection) if one.deferral == books.settings.declared_charge]
+    if not own or own[-1].effective != books.next_cycle.effective or own[-1].state == "approved":
+        return None
+    return own[-1] if own[-1].state == "superseded" else replace(own[-1], changes=changes_since(book, session, own[-1]))
+
+
 def read_standings(book: Book) -> list[Standing]:
     """That of BGS first, and then that of each declared charge."""
     with book.reading() as session:
@@ -101,12 +136,21 @@ def read_standings(book: Book) -> list[Standing]:
             own = [close for close in stored if close.deferral == books.settings.declared_charge]
             closes = [_made(book, close, filed.get(close.entry.id)) for close in own if not close.reopening]
             reopened = frozenset(close.name for close in own if close.reopening)
-            standings.append(Standing(books, closes, reopened, _complete_months(connection, books)))
+            complete, preparation = _complete_months(connection, books), _preparation(book, session, books)
+            standings.append(Standing(books, closes, reopened, complete, preparation, chain.head(connection)[0]))
         return standings
 
 
+def _template_edits(book: Book) -> list[tuple[str, int]]:
+    edits = []
+    for path in sorted((book.folder / templates.FOLDER).glob("*")):
+        with suppress(OSError):  # An editor's own file may come and go.
+            edits.append((path.name, path.stat().st_mtime_ns))
+    return edits
+
+
 class Standings:
-    """Reads the book again only if its chain or its book.toml has changed, so that an idle pass costs little."""
+    """Reads the book again only if its chain, book.toml or a template has changed, so an idle pass costs little."""
 
     def __init__(self) -> None:
         self._version: object = None
@@ -114,7 +158,7 @@ class Standings:
 
     def of(self, book: Book) -> list[Standing]:
         with book.database.reading() as connection:
-            version = (chain.head(connection), book.book_toml())
+            version = (chain.head(connection), book.book_toml(), _template_edits(book))
         if version != self._version:
             self._standings, self._version = read_standings(book), version
         return self._standings

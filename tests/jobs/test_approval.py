@@ -1,0 +1,127 @@
+"""The scheduler under approval. The worked example's close falls due on 2025-05-11, to be filed by 2025-05-16."""
+
+import subprocess
+import sys
+from datetime import date
+from decimal import Decimal
+
+import pytest
+
+from jobs import closes
+from jobs.scheduler import Scheduler
+from reconcile.accounting.charge import FiledRate
+from reconcile.operations.approval import approve, require_approval, send_back
+from tests.jobs.office import drop, drop_june, entries, files, names, run_due
+from tests.operations.test_approval import by, prepare, states
+from tests.support import POSTINGS_HEADER
+
+DUE, FILE_BY = "2025-05-12", "2025-05-16"
+HELD = {"RSCP": FiledRate(Decimal(0), "Held")}
+
+
+def guard(desk):
+    require_approval(by(desk, "admin"), True)
+    drop_june(desk)
+    return desk
+
+
+@pytest.fixture
+def guarded(book):
+    return guard(book)
+
+
+def one_more_row(desk):
+    drop(desk, "more.csv", POSTINGS_HEADER, "2025-03,RSCP,admin_cost,5,,,a,")
+
+
+def latest(desk):
+    return entries(desk, "prepare")[-1].id
+
+
+def test_it_prepares_once_and_again_only_when_its_own_has_gone_stale(guarded, engine):
+    assert "Prepared 2025-06 for approval" in run_due(guarded, DUE)
+    before = files(guarded), len(entries(guarded))
+    assert "waits for approval" in run_due(guarded, DUE)
+    assert (files(guarded), len(entries(guarded))) == before
+    assert "waits for approval" in guarded("jobs").text
+    one_more_row(guarded)
+    run_due(guarded, DUE)
+    assert states(guarded) == ["superseded", "waiting"]
+    approve(by(guarded, "approver"), latest(guarded))
+    assert "The filing effective 2025-06 is due" in run_due(guarded, DUE)
+    guarded("verify")
+
+
+def test_a_running_service_notices_an_edited_template(guarded):
+    scheduler = Scheduler(guarded.folder)
+    scheduler.run_due(date.fromisoformat(DUE))
+    guarded("template", "letter")
+    with (guarded.folder / "filing-templates" / "letter.typ").open("a") as file:
+        file.write("\n// Reworded.\n")
+    scheduler.run_due(date.fromisoformat(DUE))
+    assert states(guarded) == ["superseded", "waiting"]
+
+
+def test_what_was_sent_back_is_prepared_again_only_once_something_has_changed(guarded):
+    run_due(guarded, DUE)
+    send_back(by(guarded, "approver"), latest(guarded), "A cost is missing")
+    assert "A cost is missing" in run_due(guarded, DUE, status=1)
+    assert states(guarded) == ["sent back"]
+    one_more_row(guarded)
+    run_due(guarded, DUE)
+    assert states(guarded) == ["sent back", "waiting"]
+
+
+def test_a_persons_rate_is_never_overwritten(guarded):
+    run_due(guarded, DUE)
+    prepare(guarded, filed=HELD)
+    run_due(guarded, DUE)
+    one_more_row(guarded)
+    assert "waits for a person to prepare it again" in run_due(guarded, DUE, status=1)
+    require_approval(by(guarded, "admin"), False)
+    assert "a rate or date of its own" in run_due(guarded, DUE, status=1)
+    assert (len(entries(guarded, "prepare")), entries(guarded, "close")) == (2, [])
+
+
+def test_nor_is_one_that_comes_in_the_middle_of_a_pass(guarded, monkeypatch):
+    monkeypatch.setattr(closes, "holds_on", lambda *_: prepare(guarded, filed=HELD) and [])
+    run_due(guarded, DUE)
+    assert [entry.actor for entry in entries(guarded, "prepare")] == ["preparer"]
+
+
+def test_a_pass_does_not_make_a_preparation_stale_by_exporting_its_journal(worked):
+    require_approval(by(worked, "admin"), True)
+    id = prepare(worked)
+    run_due(worked, DUE)
+    assert approve(by(worked, "approver"), id).status == "closed"
+
+
+KILLED = """
+import os, sys
+from dataclasses import replace
+from pathlib import Path
+from reconcile.accounting.months import Month
+from reconcile.operations import approval, closing, packages
+from reconcile.operations.book import open_book
+packages.package_files = lambda filing: os._exit(9)
+book = replace(open_book(Path(sys.argv[1])), actor=sys.argv[2])
+if sys.argv[3:]:
+    approval.approve(book, int(sys.argv[3]))
+closing.close(book, closing.CloseRequest(Month("2025-06")))
+"""
+
+
+def test_a_kill_between_the_commit_and_the_package_loses_nothing(worked, engine):
+    def killed(*arguments):
+        assert subprocess.run([sys.executable, "-c", KILLED, worked.folder, *arguments], check=False).returncode == 9
+
+    require_approval(by(worked, "admin"), True)
+    killed("preparer")
+    assert (states(worked), names(worked, "drafts/*/*")) == (["waiting"], [])
+    assert "Wrote the missing draft" in run_due(worked, DUE)
+    assert "filing.pdf" in names(worked, "drafts/*/*")
+    killed("approver", str(id := latest(worked)))
+    assert (states(worked), names(worked, "filings/*/*")) == (["approved"], [])
+    assert approve(by(worked, "approver"), id).already_closed
+    assert "filing.pdf" in names(worked, "filings/2025-06/*")
+    assert len(entries(worked, "close")) == 1
