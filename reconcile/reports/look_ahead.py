@@ -11,74 +11,10 @@ from reconcile.accounting.projection.assumptions import given_for, option, seaso
 from reconcile.accounting.projection.basis import Assumed
 from reconcile.accounting.projection.closes import MOST_QUARTERS, LookAhead, Projection
 from reconcile.accounting.tariff import by_voltage, with_tax
+from reconcile.reports.look_ahead_columns import ASSUMED, CLEARING, CLOSES, MONTHS
 from reconcile.reports.pdf.published import Published, proposed
 from reconcile.reports.tabular.report import Column, Report, Table, Value, money
 
-_SERVICE, _CASE = Column("service", "Service", "word"), Column("case", "Case", "word")
-_CLOSES = (
-    _SERVICE,
-    Column("effective", "Effective", "word"),
-    Column("through", "Through", "word"),
-    Column("until", "Until", "word"),
-    Column("file_by", "File by", "word"),
-    Column("cost_less_revenue", "Cost less revenue"),
-    Column("interest", "Interest"),
-    Column("balance", "Balance"),
-    Column("to_recover", "To recover"),
-    Column("forecast_kwh", "Forecast kWh"),
-    Column("uncapped_rate", "Before the cap"),
-    Column("cap", "Cap"),
-    Column("rate", "Charge"),
-    Column("rate_with_tax", "With tax"),
-    Column("capped", "Capped", "word"),
-    Column("order", "Order", "word"),
-    Column("carried_out", "Carried out"),
-    Column("typical_kwh", "kWh a month"),
-    Column("billed_rate", "Charge as billed"),
-    Column("bill", "On the bill"),
-    Column("bill_change", "Change"),
-    Column("base_rate", "Base charge"),
-    Column("base_rate_with_tax", "Base with tax"),
-    Column("base_capped", "Base capped", "word"),
-    Column("base_interest", "Base interest"),
-    Column("base_balance", "Base balance"),
-    Column("base_carried_out", "Base carried out"),
-    Column("base_bill", "Base case"),
-    Column("rate_difference", "Difference"),
-    Column("bill_difference", "Difference"),
-)
-_MONTHS = (
-    _SERVICE,
-    Column("month", "Month", "word"),
-    Column("standing", "Figures", "word"),
-    Column("kwh", "Sales, kWh"),
-    Column("opening", "Opening"),
-    Column("cost", "Cost"),
-    Column("revenue", "Revenue"),
-    Column("reconciliation_revenue", "Charge billed"),
-    Column("transfers", "Transfers"),
-    Column("interest_percent", "Rate, %"),
-    Column("interest", "Interest"),
-    Column("closing", "Closing"),
-)
-_CLEARING = (
-    _SERVICE,
-    _CASE,
-    Column("since", "Capped from", "word"),
-    Column("capped_closes", "Closes at the cap"),
-    Column("most_carried", "Most carried"),
-    Column("clears", "Clears", "word"),
-    Column("through", "By the end of", "word"),
-    Column("quarters", "Quarters"),
-)
-_ASSUMED = (
-    _SERVICE,
-    Column("subject", "Assumption", "word"),
-    _CASE,
-    Column("months", "Months", "text"),
-    Column("value", "Taken as", "text"),
-    Column("source", "From", "text"),
-)
 _NOTES = (
     "Charges are in dollars per kWh, and credits are in parentheses. They are projected: nothing is stored or filed.",
     "Sales equal the forecast unless an assumption says otherwise, and are billed at the charge then in force. Summer "
@@ -148,7 +84,7 @@ def _closes(ahead: LookAhead) -> Iterator[Sequence[Value]]:
                 row[f"{key}_difference"] = (
                     own - base if isinstance(own, Decimal) and isinstance(base, Decimal) else None
                 )
-            yield [row[column.key] for column in _CLOSES]
+            yield [row[column.key] for column in CLOSES]
 
 
 def _months(ahead: LookAhead) -> Iterator[Sequence[Value]]:
@@ -166,13 +102,14 @@ def _cases(ahead: LookAhead) -> list[tuple[str, Projection]]:
     return [("base", ahead.base), *([("what-if", ahead.what_if)] if ahead.what_if else [])]
 
 
-def _clearings(ahead: LookAhead) -> Iterator[Sequence[Value]]:
+def _clearings(ahead: LookAhead, in_words: bool = False) -> Iterator[Sequence[Value]]:
     for service in ahead.settings.services:
         for name, case in _cases(ahead):
             for one in (one for one in case.clearings if one.service == service):
+                more = f"more than {one.quarters}" if in_words else None
                 yield (
                     *(service, name, one.since, one.capped_closes, money(one.most_carried_cents)),
-                    *(_yes(one.clears), one.through, one.quarters if one.clears else None),
+                    *(_yes(one.clears), one.through, one.quarters if one.clears else more),
                 )
 
 
@@ -225,10 +162,10 @@ def look_ahead_data(ahead: LookAhead) -> Report:
         about=about + ("a what-if, beside the base case" if ahead.what_if else "the base case"),
         company=ahead.settings.company,
         tables=[
-            Table("closes", "Closes", _CLOSES, list(_closes(ahead))),
-            Table("clearing", "Quarters to clear", _CLEARING, list(_clearings(ahead)), "No charge reaches a cap."),
-            Table("assumptions", "Assumptions", _ASSUMED, list(_assumed(ahead))),
-            Table("months", "Month by month", _MONTHS, list(_months(ahead))),
+            Table("closes", "Closes", CLOSES, list(_closes(ahead))),
+            Table("clearing", "Quarters to clear", CLEARING, list(_clearings(ahead)), "No charge reaches a cap."),
+            Table("assumptions", "Assumptions", ASSUMED, list(_assumed(ahead))),
+            Table("months", "Month by month", MONTHS, list(_months(ahead))),
         ],
         notes=list(_notes(ahead)),
         provisional=True,
@@ -257,9 +194,9 @@ def look_ahead_report(ahead: LookAhead) -> Report:
         cut("charges", "Charges", charges, "base_rate rate_difference"),
         cut("balances", "Balances and interest", balances, "base_interest base_balance"),
         cut("bills", "Typical bill", "typical_kwh billed_rate bill bill_change", "base_bill bill_difference"),
-        *[clearing] * capped,
+        *[replace(clearing, rows=list(_clearings(ahead, in_words=True)))] * capped,
         assumed,
     ]
-    moved = any(row[_MONTHS.index(Column("transfers", "Transfers"))] for row in months.rows)
-    keys = " ".join(column.key for column in _MONTHS if moved or column.key != "transfers")
+    moved = any(row[MONTHS.index(Column("transfers", "Transfers"))] for row in months.rows)
+    keys = " ".join(column.key for column in MONTHS if moved or column.key != "transfers")
     return replace(data, tables=[*tables, _cut(months, months.key, months.title, keys) if months.rows else months])

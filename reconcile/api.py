@@ -1,0 +1,278 @@
+"""The Python API: a book's figures as pandas DataFrames. docs/python.md is its manual.
+
+Money, rates and kWh are `Decimal`, never float, and what is not known is None. Only `__all__` is public.
+"""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal, InvalidOperation
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+from pandas import DataFrame
+
+from reconcile.accounting.books import Close
+from reconcile.accounting.charge import FiledRate
+from reconcile.accounting.chart import VOLTAGES
+from reconcile.accounting.matching import Mode
+from reconcile.accounting.months import Month
+from reconcile.errors import Fault, Refused
+from reconcile.operations import book as books
+from reconcile.operations import closing, importing, inquiries, listing, look_ahead
+from reconcile.reading.assumptions import read_assumptions
+from reconcile.reading.options import ReadOptions
+from reconcile.reports import as_json
+from reconcile.reports.look_ahead import look_ahead_data
+from reconcile.reports.tabular.report import Table
+from reconcile.reports.wording import filing_warnings
+
+__all__ = ["Book", "CloseResult", "Fault", "ImportResult", "LookAhead", "Refused", "open_book"]
+
+_Figure = str | int | float | Decimal
+_LONGEST_REASON = 1000
+
+# In these lists of columns, $ marks a Decimal.
+_BALANCES = "deferral month $opening $activity $interest_percent $interest $closing closed"
+_ACTIVITY = "deferral month kind $effect"
+_LEDGER = (
+    "posting posted_month month service kind deferral $amount $effect $kwh counterparty reference memo formula note "
+    "from_posting file row entry"
+)
+_CHARGES = (
+    "effective service through until file_by $rate $rate_with_tax $computed_rate capped $cost_less_revenue $interest "
+    "$recovery_shortfall $carried_in $balance $still_to_collect $to_recover $forecast_kwh $carried_out $own_balance "
+    "reason order " + " ".join(f"${voltage}" for voltage in VOLTAGES)
+)
+_FILES = "file type new skipped replaced $total"
+_FACTS = ("closed", "capped", "base_capped", "clears")
+
+
+def _frame(columns: str, rows: Iterable[Mapping[str, Any]]) -> DataFrame:
+    """Columns hold objects, since pandas would otherwise turn None to NaN, and whole numbers beside it to floats."""
+    named = [(column.removeprefix("$"), column.startswith("$")) for column in columns.split()]
+
+    def cell(value: Any, is_decimal: bool) -> object:
+        if is_decimal and value is not None:
+            return Decimal(value)
+        return str(value) if isinstance(value, Month) else value
+
+    cells = [[cell(row.get(name), is_decimal) for name, is_decimal in named] for row in rows]
+    frame = DataFrame(cells, columns=[name for name, _ in named], dtype=object)
+    return frame.astype({name: bool for name in _FACTS if name in frame})
+
+
+def _table_frame(table: Table) -> DataFrame:
+    def cell(key: str, value: Any) -> object:
+        if key == "file_by":
+            return date.fromisoformat(value)
+        return value == "yes" if key in _FACTS else None if value == "" else value
+
+    keys = [column.key for column in table.columns]
+    return _frame(
+        " ".join(keys), ({k: cell(k, value) for k, value in zip(keys, row, strict=True)} for row in table.rows)
+    )
+
+
+def _charges(closes: Iterable[Close]) -> DataFrame:
+    return _frame(
+        _CHARGES,
+        (
+            {**vars(close.cycle), "until": close.cycle.until, "service": service}
+            | as_json.charge_json(charge)
+            | dict(charge.by_voltage)
+            for close in closes
+            for service, charge in close.charges.items()
+        ),
+    )
+
+
+def _month(typed: object) -> Month:
+    try:
+        return Month(str(typed))
+    except ValueError as error:
+        raise Refused(f"{error}.") from None
+
+
+def _text(figure: _Figure) -> str:
+    """A float is taken as it prints: 0.1 is one tenth."""
+    return f"{Decimal(str(figure)):f}" if isinstance(figure, float | Decimal) else str(figure)
+
+
+def _typed(value: _Figure | Mapping[str, _Figure] | None) -> str | list[str] | None:
+    if isinstance(value, Mapping):
+        return [f"{key}={_text(figure)}" for key, figure in value.items()]
+    return None if value is None else _text(value)
+
+
+def _filed(rates: Mapping[str, _Figure] | None, reason: str | None) -> dict[str, FiledRate]:
+    words, filed = " ".join((reason or "").split()), {}
+    if bool(rates) != bool(words) or len(words) > _LONGEST_REASON:
+        raise Refused(f"rates and reason go together. Give the reason in words, up to {_LONGEST_REASON:,} characters.")
+    for service, typed in (rates or {}).items():
+        try:
+            rate = Decimal(str(typed))
+        except InvalidOperation:
+            rate = Decimal("NaN")
+        if not (rate.is_finite() and -20 <= rate.adjusted() <= 9):
+            raise Refused(f"{typed} is not a rate in dollars per kWh before tax, such as -0.001250.")
+        filed[service.upper()] = FiledRate(rate, words)
+    return filed
+
+
+@dataclass(frozen=True, eq=False)
+class ImportResult:
+    files: DataFrame
+    entry: int | None
+    """None if nothing was stored: a dry run, or nothing new."""
+    notices: Sequence[str]
+
+
+@dataclass(frozen=True, eq=False)
+class CloseResult:
+    status: str
+    """draft for a preview, prepared if it waits for approval, or closed."""
+    charges: DataFrame
+    findings: Sequence[str]
+    """Of the review checks. They change no figure."""
+    notices: Sequence[str]
+    already_closed: bool
+    folder: Path | None
+    """Of the filing package; None for a preview."""
+
+
+@dataclass(frozen=True, eq=False)
+class LookAhead:
+    closes: DataFrame
+    clearing: DataFrame
+    assumptions: DataFrame
+    months: DataFrame
+    notes: Sequence[str]
+
+
+def _result(closed: closing.Closed) -> CloseResult:
+    filing = closed.filing
+    return CloseResult(
+        status=closed.status,
+        charges=_charges([filing.close]),
+        findings=[finding.message for finding in filing.record.findings],
+        notices=[*closed.notices, *filing_warnings(filing)],
+        already_closed=closed.already_closed,
+        folder=closed.folder,
+    )
+
+
+def _name(deferral: str | None) -> str | None:
+    return deferral.upper() if deferral else None
+
+
+class Book:
+    """From `open_book`. Each call reads the book as it then stands. `deferral` names a declared charge."""
+
+    def __init__(self, book: books.Book) -> None:
+        self._book = book
+
+    def __repr__(self) -> str:
+        return f"<Book in {self._book.folder}>"
+
+    def _months(self) -> list[dict[str, Any]]:
+        balances: Mapping[str, Any] = as_json.balances_json(inquiries.current_ledger(self._book).all_books)
+        return [{"deferral": name, "month": month, **row} for name in balances for month, row in balances[name].items()]
+
+    def balances(self) -> DataFrame:
+        """The roll-forward: a row for each deferral and month."""
+        return _frame(_BALANCES, self._months())
+
+    def activity(self) -> DataFrame:
+        """Each kind's signed effect on the balance, by deferral and month."""
+        rows = ({**row, "kind": k, "effect": effect} for row in self._months() for k, effect in row["by_kind"].items())
+        return _frame(_ACTIVITY, rows)
+
+    def ledger(
+        self,
+        *,
+        since: str | None = None,
+        until: str | None = None,
+        deferral: str | None = None,
+        service: str | None = None,
+        kind: str | None = None,
+        counterparty: str | None = None,
+        reference: str | None = None,
+        file: str | None = None,
+        posting: int | None = None,
+        late: bool = False,
+        estimates: bool = False,
+    ) -> DataFrame:
+        """Postings, each with its file and row. Months are those in which they posted; text matches any part."""
+        first, last = (None if month is None else _month(month) for month in (since, until))
+        wanted = listing.LedgerFilter(
+            first, last, deferral, service, kind, counterparty, reference, file, posting, late, estimates
+        )
+        return _frame(_LEDGER, map(as_json.posting_json, listing.list_postings(self._book, wanted)))
+
+    def closes(self, *, deferral: str | None = None) -> DataFrame:
+        """The closes that stand: a row for each close and service."""
+        return _charges(inquiries.current_books(self._book, _name(deferral)).closes)
+
+    def preview(
+        self, *, rates: Mapping[str, _Figure] | None = None, reason: str | None = None, deferral: str | None = None
+    ) -> CloseResult:
+        """The next close, as it would be. It stores nothing."""
+        effective = inquiries.current_books(self._book, _name(deferral)).next_cycle.effective
+        request = closing.CloseRequest(effective, _filed(rates, reason), deferral=_name(deferral))
+        return _result(closing.preview(self._book, request, detail=False))
+
+    def look_ahead(
+        self, *, deferral: str | None = None, **assumptions: _Figure | Mapping[str, _Figure] | None
+    ) -> LookAhead:
+        """The closes to come. The assumptions are the options of `reconcile project`. It stores nothing."""
+        read = read_assumptions({name: _typed(value) for name, value in assumptions.items()})
+        data = look_ahead_data(look_ahead.look_ahead(self._book, read, _name(deferral)))
+        return LookAhead(**{table.key: _table_frame(table) for table in data.tables}, notes=data.notes)
+
+    def import_files(
+        self,
+        *paths: str | os.PathLike[str],
+        mode: Literal["ask", "add", "replace"] = "ask",
+        prior_period: bool = False,
+        dry_run: bool = False,
+        sheet: str | None = None,
+        encoding: str | None = None,
+        decimal: Literal["point", "comma"] | None = None,
+        date_order: Literal["month-first", "day-first"] | None = None,
+        layout: str | None = None,
+    ) -> ImportResult:
+        """All of the files post, or none does. The options are those of `reconcile import`."""
+        for name, value, allowed in (
+            ("mode", mode, get_args(Mode)),
+            ("decimal", decimal or "point", ("point", "comma")),
+            ("date_order", date_order or "day-first", ("month-first", "day-first")),
+        ):
+            if value not in allowed:
+                raise Refused(f"{name} cannot be {value!r}. Use one of: {', '.join(allowed)}.")
+        reading = ReadOptions(sheet, encoding, decimal, date_order, layout)
+        options = importing.ImportOptions(mode, bool(prior_period), bool(dry_run), reading)
+        imported = importing.import_files(self._book, [Path(path).expanduser() for path in paths], options)
+        rows = ({**vars(one), "file": one.name, "total": as_json.money(one.total_cents)} for one in imported.files)
+        return ImportResult(_frame(_FILES, rows), imported.entry, list(imported.notices))
+
+    def close(
+        self,
+        effective: str,
+        *,
+        rates: Mapping[str, _Figure] | None = None,
+        reason: str | None = None,
+        issued: date | None = None,
+        deferral: str | None = None,
+    ) -> CloseResult:
+        """Makes the close and writes its package; or only prepares it, if the book requires approval."""
+        if issued is not None and type(issued) is not date:
+            raise Refused(f"issued must be a datetime.date, not {issued!r}.")
+        request = closing.CloseRequest(_month(effective), _filed(rates, reason), issued, _name(deferral))
+        return _result(closing.close(self._book, request))
+
+
+def open_book(folder: str | os.PathLike[str]) -> Book:
+    """A book that `reconcile init` or `reconcile demo` made."""
+    return Book(books.open_book(Path(folder).expanduser().resolve()))

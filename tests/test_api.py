@@ -1,0 +1,90 @@
+"""The Python API."""
+
+import doctest
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+
+import pytest
+
+from reconcile import api
+from reconcile.operations.approval import require_approval
+from reconcile.operations.book import open_book
+from tests.support import WORKED, run
+
+MANUAL = Path(__file__).parents[1] / "docs" / "python.md"
+
+
+@pytest.fixture
+def book(worked):
+    return api.open_book(str(worked.folder))
+
+
+def test_the_manuals_examples(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert run("demo", "--sample", "reco", "--book", "reco-demo").status == 0
+    failed, tried = doctest.testfile(str(MANUAL), module_relative=False, encoding="utf-8")
+    assert (failed, bool(tried)) == (0, True)
+
+
+def test_figures_are_decimals_and_the_unknown_is_none(book, worked):
+    worked.post("2025-10,RSCP,admin_cost,0.10")  # The book has no yield for October.
+    rows = book.balances().set_index(["deferral", "month"])
+    assert rows.closing["RSCP", "2025-04"] == Decimal("1174767.61")
+    assert (rows.activity["RSCP", "2025-10"], rows.closing["RSCP", "2025-10"]) == (Decimal("0.10"), None)
+    ahead = book.look_ahead(closes=2, revenue={"summer": 0.11}, supply_cost={"summer": Decimal("0.112")})
+    assert list(ahead.closes.rate[:2]) == [Decimal("0.00325"), Decimal("0.00250")]
+    frames = [book.balances(), book.activity(), book.ledger(), book.preview().charges, ahead.closes, ahead.months]
+    types = {type(cell) for frame in frames for row in frame.itertuples(index=False) for cell in row}
+    assert types == {Decimal, str, int, bool, date, type(None)}
+
+
+def test_the_ledger_has_the_commands_columns_even_when_empty(book, worked):
+    keys = list(worked("ledger", "--json").json[0])
+    assert list(book.ledger(counterparty="nobody").columns) == keys
+    assert book.ledger(since="2025-03", kind="supplier_payment", service="rscp").amount.sum() == 18_600_000
+    february = book.activity().query("deferral == 'RSCP' and month == '2025-02'")
+    assert february.effect.sum() == 120_000
+
+
+def test_a_preview_stores_nothing_and_a_close_stands(book, worked):
+    preview = book.preview()
+    assert (preview.status, preview.charges.rate[0], preview.folder) == ("draft", Decimal("0.00325"), None)
+    assert book.closes().empty
+    closed = book.close("2025-06", rates={"ciep": 0}, reason="Too small to bill")
+    assert (closed.status, closed.already_closed, closed.folder.is_dir()) == ("closed", False, True)
+    assert list(book.closes().rate) == [Decimal("0.00325"), 0]
+    assert set(worked.close("2025-06")["charges"]["RSCP"]) < set(book.closes().columns)
+    assert book.close("2025-06").already_closed
+
+
+def test_a_close_is_only_prepared_if_approval_is_required(book, worked):
+    require_approval(open_book(worked.folder), True)
+    assert book.close("2025-06").status == "prepared"
+    assert book.closes().empty
+
+
+def test_an_import_can_be_tried_and_repeated(book, worked):
+    path = worked.file("fee.csv", "month,service,kind,amount", "2025-04,RSCP,admin_cost,12.50")
+    assert book.import_files(path, dry_run=True).entry is None
+    assert book.ledger(file="fee").empty
+    assert book.import_files(path).files.total[0] == Decimal("12.50")
+    assert list(book.import_files(path, WORKED / "postings.csv").files.skipped) == [1, 18]
+
+
+def test_refusals(book):
+    for call, says in (
+        (lambda: api.open_book(MANUAL.parent), "There is no book"),
+        (lambda: book.ledger(since="June"), "YYYY-MM"),
+        (lambda: book.ledger(kind="admin"), "no kind named admin"),
+        (lambda: book.closes(deferral="scc"), "no deferral SCC"),
+        (lambda: book.close("2025-09"), "Closes go in order"),
+        (lambda: book.close("2025-06", rates={"RSCP": 0}), "go together"),
+        (lambda: book.close("2025-06", rates={"RSCP": float("nan")}, reason="Why"), "not a rate"),
+        (lambda: book.close("2025-06", issued="2025-05-01"), "datetime.date"),
+        (lambda: book.import_files("no-such.csv"), "no-such.csv"),
+        (lambda: book.import_files(mode="overwrite"), "ask, add, replace"),
+        (lambda: book.look_ahead(sales=5), "no assumption named sales"),
+    ):
+        with pytest.raises(api.Refused, match=says):
+            call()
