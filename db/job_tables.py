@@ -30,6 +30,7 @@ class NoticeRow(SQLModel, table=True):
     token: str = Field(sa_type=Text)
     close: str | None = Field(sa_type=Text)
     sent_at: str | None = Field(sa_type=Text)
+    recipients: str | None = Field(default=None, sa_type=Text)
 
 
 class ReceiptRow(SQLModel, table=True):

@@ -12,6 +12,7 @@ from reconcile.cli.options import (
     safekeeping,
     setting_up,
     unattended,
+    web,
 )
 
 _EPILOG = """\
@@ -51,6 +52,6 @@ def build_parser() -> ArgumentParser:
         own.set_defaults(module=module, usage_error=own.error)
         return own
 
-    for group in (setting_up, importing, closing, handing_over, reporting, inquiring, unattended, safekeeping):
+    for group in (setting_up, web, importing, closing, handing_over, reporting, inquiring, unattended, safekeeping):
         group.add_commands(command)
     return parser

@@ -2,25 +2,30 @@
 
 import re
 from argparse import ArgumentTypeError
-from datetime import date
+from collections.abc import Callable
 from decimal import Decimal
+from typing import TypeVar
 
-from reconcile.accounting.months import Month
+from reconcile.reading import typed as read
 
-LONGEST_REASON = 1000
+T = TypeVar("T")
 
-
-def month(typed: str) -> Month:
-    if not re.fullmatch(r"(199[0-9]|20[0-9]{2})-(0[1-9]|1[0-2])", typed):
-        raise ArgumentTypeError(f"{typed} is not a month: write YYYY-MM, such as 2025-06")
-    return Month(typed)
+LONGEST_REASON = read.LONGEST_REASON
 
 
-def day(typed: str) -> date:
-    try:
-        return date.fromisoformat(typed)
-    except ValueError:
-        raise ArgumentTypeError(f"{typed} is not a date: write YYYY-MM-DD, such as 2025-05-16") from None
+def option(reader: Callable[[str], T]) -> Callable[[str], T]:
+    """argparse shows the text of its own error alone."""
+
+    def value(typed: str) -> T:
+        try:
+            return reader(typed)
+        except ValueError as error:
+            raise ArgumentTypeError(str(error)) from None
+
+    return value
+
+
+month, day, reason = option(read.month), option(read.day), option(read.reason)
 
 
 def service_rate(typed: str) -> tuple[str, Decimal]:
@@ -28,10 +33,3 @@ def service_rate(typed: str) -> tuple[str, Decimal]:
     if not found:
         raise ArgumentTypeError(f"{typed} is not SERVICE=RATE, in dollars per kWh before tax, such as RSCP=-0.001250")
     return "RSCP" if found[1] == "FP" else found[1], Decimal(found[2])
-
-
-def reason(typed: str) -> str:
-    text = " ".join(typed.encode(errors="replace").decode().split())
-    if not text or len(text) > LONGEST_REASON:
-        raise ArgumentTypeError(f"give the reason in words, up to {LONGEST_REASON:,} characters")
-    return text

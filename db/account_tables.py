@@ -1,0 +1,34 @@
+"""Who may use the web app. These change in place and stay outside the chain, which records each change but no secret."""
+
+from sqlalchemy import BigInteger, Text
+from sqlmodel import Field, SQLModel
+
+
+class AccountRow(SQLModel, table=True):
+    """Never deleted or renamed, since the chain knows a person by name."""
+
+    __tablename__ = "account"
+    id: int = Field(primary_key=True, sa_type=BigInteger, sa_column_kwargs={"autoincrement": False})
+    name: str = Field(sa_type=Text)
+    folded_name: str = Field(sa_type=Text, index=True, unique=True)
+    role: str = Field(sa_type=Text)
+    email: str | None = Field(sa_type=Text)
+    password_hash: str = Field(sa_type=Text)
+    password_set_by: str | None = Field(sa_type=Text)
+    disabled_at: str | None = Field(sa_type=Text)
+
+
+class TokenRow(SQLModel, table=True):
+    """A key to the JSON API. Only its hash is kept."""
+
+    __tablename__ = "token"
+    id: int = Field(primary_key=True, sa_type=BigInteger, sa_column_kwargs={"autoincrement": False})
+    account_id: int = Field(sa_type=BigInteger, foreign_key="account.id")
+    label: str = Field(sa_type=Text)
+    role: str = Field(sa_type=Text)
+    sha256: str = Field(sa_type=Text, index=True, unique=True)
+    made_at: str = Field(sa_type=Text)
+    revoked_at: str | None = Field(sa_type=Text)
+
+
+ACCOUNT, TOKEN = (SQLModel.metadata.tables[name] for name in ("account", "token"))

@@ -1,0 +1,139 @@
+"""Accounts and their passwords. The chain records each change, so an auditor sees who could do what, and since when."""
+
+import re
+import secrets
+import threading
+import unicodedata
+from functools import cache
+
+from argon2 import PasswordHasher
+from argon2.exceptions import InvalidHashError, VerificationError
+from sqlalchemy import Connection
+
+from db import accounts
+from db.account_tables import ACCOUNT
+from db.accounts import Account, Role, folded
+from db.writer import EntryWriter
+from reconcile.errors import Fault, Refused, suggestion
+from reconcile.operations.book import Book
+from reconcile.reading.settings.addresses import address
+
+SHORTEST_PASSWORD, LONGEST_PASSWORD = 12, 200
+LONGEST_NAME = 60
+
+_NAME = re.compile(rf"[^\W_][\w .@'-]{{0,{LONGEST_NAME - 1}}}")
+_HASHER = PasswordHasher()
+_HASHING = threading.Semaphore(2)
+"""Each hash takes 64 MB while it is worked out."""
+
+
+def _refusal(field: str, message: str) -> Refused:
+    return Refused("The account was not saved:", [Fault(message, column=field)])
+
+
+def _secret(password: str) -> bytes:
+    """An accented letter is the same password however the keyboard composes it."""
+    return unicodedata.normalize("NFKC", password).encode(errors="replace")
+
+
+def _hashed(password: str, name: str) -> str:
+    if not SHORTEST_PASSWORD <= len(password) <= LONGEST_PASSWORD:
+        raise _refusal("password", f"Use {SHORTEST_PASSWORD} to {LONGEST_PASSWORD} characters. A few words will do.")
+    if folded(password) == folded(name) or len(set(password)) < 4:
+        raise _refusal("password", "That password is too easy to guess. Use a few unrelated words.")
+    with _HASHING:
+        return _HASHER.hash(_secret(password))
+
+
+@cache
+def _decoy() -> str:
+    return _HASHER.hash(secrets.token_hex())
+
+
+def _checked_name(typed: str) -> str:
+    name = " ".join(unicodedata.normalize("NFKC", typed).split())
+    if not _NAME.fullmatch(name):
+        raise _refusal("name", f"A name is up to {LONGEST_NAME} letters, digits, spaces and the marks . @ ' - _")
+    return name
+
+
+def _checked_email(typed: str | None) -> str | None:
+    try:
+        return address(typed) if typed else None
+    except ValueError as error:
+        raise _refusal("email", f"The email {error}.") from None
+
+
+def _named(connection: Connection, name: str) -> Account:
+    known = accounts.accounts(connection)
+    if found := next((one for one in known if one.folded_name == folded(name)), None):
+        return found
+    advice = suggestion(name, (one.name for one in known)) if known else "Make one with `reconcile user add`."
+    raise Refused(f"There is no account named {name}. {advice}")
+
+
+def _record(book: Book, connection: Connection, action: str, name: str, role: Role) -> None:
+    EntryWriter(connection).seal("account", book.stamp(), {"action": action, "name": name, "role": role})
+
+
+def list_accounts(book: Book) -> list[Account]:
+    with book.database.reading() as connection:
+        return accounts.accounts(connection)
+
+
+def add_account(
+    book: Book, name: str, role: Role, password: str, email: str | None = None, temporary: bool = False
+) -> Account:
+    """A temporary password must be replaced at the first login, so that only its owner can act under the name."""
+    name, email = _checked_name(name), _checked_email(email)
+    fields = {"password_hash": _hashed(password, name), "password_set_by": book.actor if temporary else None}
+    with book.database.writing() as connection:
+        if taken := accounts.account(connection, folded_name=folded(name)):
+            raise _refusal("name", f"There is already an account named {taken.name}.")
+        if role != "admin" and not accounts.accounts(connection):
+            raise _refusal("role", "The first account must be an admin, who can then add the others.")
+        accounts.insert(connection, ACCOUNT, name=name, folded_name=folded(name), role=role, email=email, **fields)
+        _record(book, connection, "added", name, role)
+        return _named(connection, name)
+
+
+def set_password(book: Book, name: str, password: str, temporary: bool = False) -> Account:
+    fields = {"password_hash": _hashed(password, name), "password_set_by": book.actor if temporary else None}
+    with book.database.writing() as connection:
+        account = _named(connection, name)
+        accounts.update(connection, ACCOUNT, account.id, **fields)
+        action = "set a temporary password" if temporary else "changed the password"
+        _record(book, connection, action, account.name, account.role)
+        return _named(connection, name)
+
+
+def change_account(
+    book: Book, name: str, role: Role | None = None, email: str | None = None, enabled: bool | None = None
+) -> Account:
+    """None leaves a thing as it is. An empty email removes the address."""
+    with book.database.writing() as connection:
+        was = _named(connection, name)
+        changes: dict[str, dict[str, object]] = {}
+        if role not in (None, was.role):
+            changes["changed the role"] = {"role": role}
+        if email is not None and _checked_email(email) != was.email:
+            changes["changed the email"] = {"email": _checked_email(email)}
+        if enabled not in (None, was.disabled_at is None):
+            changes["enabled" if enabled else "disabled"] = {"disabled_at": None if enabled else book.stamp().at}
+        for action, fields in changes.items():
+            accounts.update(connection, ACCOUNT, was.id, **fields)
+            _record(book, connection, action, was.name, role or was.role)
+        if not accounts.accounts(connection, role="admin", disabled_at=None):
+            raise _refusal("role", f"{was.name} is the only admin. Make another account an admin first.")
+        return _named(connection, name)
+
+
+def authenticate(book: Book, name: str, password: str) -> Account | None:
+    """Takes as long for an unknown name as for a wrong password."""
+    account = next((one for one in list_accounts(book) if one.folded_name == folded(name)), None)
+    try:
+        with _HASHING:
+            _HASHER.verify(account.password_hash if account else _decoy(), _secret(password))
+    except (VerificationError, InvalidHashError):
+        return None
+    return account if account and not account.disabled_at else None
