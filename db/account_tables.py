@@ -1,4 +1,4 @@
-"""Who may use the web app. These change in place and stay outside the chain, which records each change but no secret."""
+"""Who may use the web app. These change in place, outside the chain, which records each change but no secret."""
 
 from sqlalchemy import BigInteger, Text
 from sqlmodel import Field, SQLModel

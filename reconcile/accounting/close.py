@@ -21,7 +21,7 @@ def _named(months: Iterable[Month]) -> str:
     return spans(months, longest_run=12)
 
 
-def _forecast(books: Books, service: str) -> dict[Month, Sourced | None]:
+def forecast_needed(books: Books, service: str) -> dict[Month, Sourced | None]:
     """kWh for every month that the next close needs: as recorded for months already billed, else the newest."""
     cycle = books.next_cycle
     terms = books.settings.on(cycle.effective).charge
@@ -52,7 +52,7 @@ def _lacking_yields(books: Books) -> Iterator[str]:
 
 
 def _lacking_forecast(books: Books, service: str, filed: FiledRate | None) -> Iterator[str]:
-    cycle, forecast = books.next_cycle, _forecast(books, service)
+    cycle, forecast = books.next_cycle, forecast_needed(books, service)
     missing = [month for month, kwh in forecast.items() if kwh is None]
     if absent := [month for month in missing if f"{month} {service}" not in books.records["forecast"]]:
         yield f"{service}: no kWh forecast for {_named(absent)}. Import a forecast file."
@@ -70,14 +70,22 @@ def _lacking_forecast(books: Books, service: str, filed: FiledRate | None) -> It
         )
 
 
+def needed_kinds(books: Books, service: str, month: Month) -> tuple[tuple[str, ...], ...]:
+    """A month is complete when it has a row of one kind from each of these groups."""
+    rate, needs = books.rate_in_force(month, service), books.settings.chart.deferrals[service].needs
+    return (*needs, (RECONCILIATION_REVENUE,)) if rate and rate.value else needs
+
+
 def _lacking_rows(books: Books, service: str, window: Sequence[Month], gap: Sequence[Month] = ()) -> Iterator[str]:
     rates = {month: books.rate_in_force(month, service) for month in (*window, *gap)}
     held = headings_with_rows(books.batches)
     if months := [month for month, rate in rates.items() if rate is None]:
         yield f"{service}: no rate in force for {_named(months)}. Import a charges file, with 0 if there was no charge."
-    billed = [month for month in window if (rate := rates[month]) and rate.value]
-    needs = dict.fromkeys(books.settings.chart.deferrals[service].needs, window)
-    for kinds, needed in (*needs.items(), ((RECONCILIATION_REVENUE,), billed)):
+    needs: dict[tuple[str, ...], list[Month]] = {}
+    for month in window:
+        for kinds in needed_kinds(books, service, month):
+            needs.setdefault(kinds, []).append(month)
+    for kinds, needed in needs.items():
         if months := [month for month in needed if not any(Heading(month, service, kind) in held for kind in kinds)]:
             others = f" (nor {' or '.join(kinds[1:])})" if kinds[1:] else ""
             remedy = "Import it, or a row of 0 if there was none."
@@ -144,7 +152,7 @@ def compute_close(books: Books, filed: Mapping[str, FiledRate]) -> Close:
         inputs = ChargeInputs(
             service=service,
             balances=roll_forward[service],
-            kwh=_present(_forecast(books, service)),
+            kwh=_present(forecast_needed(books, service)),
             rates_in_force=_present(_rates_in_force(books, service)),
             order=settings.order_for(service, cycle.effective),
             filed=filed.get(service),

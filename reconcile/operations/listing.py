@@ -48,10 +48,15 @@ def check_run(since: Month | None, until: Month | None) -> None:
         raise Refused(f"--until is {until}, which is before --from, {since}.")
 
 
-def rows_of(connection: Connection, batches: Sequence[Batch]) -> Iterator[LedgerRow]:
+def in_order(batches: Sequence[Batch]) -> list[Batch]:
     """By month, deferral and kind, and then in the order of posting."""
-    files, order = sources.sources(connection), {kind: place for place, kind in enumerate(KINDS)}
-    for batch in sorted(batches, key=lambda b: (b.posted_month, b.deferral, order.get(b.kind, 0), b.kind, b.id)):
+    order = {kind: place for place, kind in enumerate(KINDS)}
+    return sorted(batches, key=lambda b: (b.posted_month, b.deferral, order.get(b.kind, 0), b.kind, b.id))
+
+
+def rows_of(connection: Connection, batches: Sequence[Batch]) -> Iterator[LedgerRow]:
+    files = sources.sources(connection)
+    for batch in in_order(batches):
         run, note, file = postings.postings(connection, batch), note_of(batch), files[batch.source_id]
         is_computed = file.type != "postings"  # Its formula is stored where a row has its memo.
         lines, heading = run.lines, (batch.posted_month, batch.month, batch.service, batch.kind, batch.deferral)
@@ -91,7 +96,7 @@ def posted_in(connection: Connection, books: Books, months: Sequence[Month]) -> 
     ]
 
 
-def _chosen(batches: Sequence[Batch], wanted: LedgerFilter, chart: Chart) -> list[Batch]:
+def chosen_batches(batches: Sequence[Batch], wanted: LedgerFilter, chart: Chart) -> list[Batch]:
     check_run(wanted.since, wanted.until)
     deferral = known_name("deferral", wanted.deferral, list(chart.deferrals))
     service = known_name("service", wanted.service, list(chart.deferrals))
@@ -112,7 +117,7 @@ def _chosen(batches: Sequence[Batch], wanted: LedgerFilter, chart: Chart) -> lis
 def list_postings(book: Book, wanted: LedgerFilter) -> list[LedgerRow]:
     with book.reading() as session:
         chart = session.settings.chart
-        rows = rows_of(session.connection, _chosen(postings.batches(session.connection), wanted, chart))
+        rows = rows_of(session.connection, chosen_batches(postings.batches(session.connection), wanted, chart))
         texts = {name: fold(part) for name in ("counterparty", "reference", "file") if (part := getattr(wanted, name))}
         return [
             row

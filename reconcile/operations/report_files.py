@@ -21,13 +21,16 @@ def _save(path: Path, content: bytes) -> None:
         raise write_failure(path.name, path.parent, error, "run the same command again") from error
 
 
-def save_report(report: Report, path: Path) -> list[str]:
-    """Returns warnings."""
-    form, rows = path.suffix.lower(), sum(len(table.rows) for table in report.tables)
+def check_size(rows: int, form: str) -> None:
     if rows > _MOST_ROWS.get(form, rows):
         raise Refused(
             f"The report has {rows:,} rows, and a {form} file takes {_MOST_ROWS[form]:,}. Ask for fewer, or for .csv."
         )
+
+
+def save_report(report: Report, path: Path) -> list[str]:
+    """Returns warnings."""
+    check_size(sum(len(table.rows) for table in report.tables), form := path.suffix.lower())
     if form == ".pdf":
         _save(path, report_pdf(report))
         return pdf_warnings(report, path.name)

@@ -1,0 +1,52 @@
+"""What the next close needs, month by month and service by service, and how much of it is in."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from reconcile.accounting.batches import headings_with_rows
+from reconcile.accounting.books import Books
+from reconcile.accounting.close import forecast_needed, needed_kinds
+from reconcile.accounting.lines import Heading
+from reconcile.accounting.months import Month
+from reconcile.accounting.roll_forward import deferrals_in_use
+
+
+class Need(NamedTuple):
+    label: str
+    is_in: bool
+    kind: str | None = None
+    """Of the postings that meet it."""
+
+
+@dataclass(frozen=True)
+class MonthNeeds:
+    month: Month
+    run: Literal["window", "gap", "period"]
+    by_service: Mapping[str, Sequence[Need]]
+    has_yield: bool | None
+    """None if the close needs none for this month."""
+
+
+def _posting_needs(books: Books, service: str, month: Month, held: set[Heading]) -> Iterator[Need]:
+    for kinds in needed_kinds(books, service, month):
+        kind = next((kind for kind in kinds if Heading(month, service, kind) in held), None)
+        yield Need(books.settings.chart.kinds[kind or kinds[0]].label, kind is not None, kind)
+
+
+def checklist(books: Books) -> list[MonthNeeds]:
+    cycle, services, held = books.next_cycle, books.settings.services, headings_with_rows(books.batches)
+    forecasts = {service: forecast_needed(books, service) for service in services}
+    deferrals, months = deferrals_in_use(books.settings, books.batches), []
+    for month in sorted({month for forecast in forecasts.values() for month in forecast}):
+        by_service, reconciled = {}, month in cycle.window
+        for service in services:
+            needs = by_service[service] = list(_posting_needs(books, service, month, held)) if reconciled else []
+            if month < cycle.effective:
+                needs.append(Need("Rate billed", books.rate_in_force(month, service) is not None))
+            if month in forecasts[service]:
+                needs.append(Need("Forecast", forecasts[service][month] is not None))
+        has_yield = all(books.interest_rate(month, deferral) for deferral in deferrals) if reconciled else None
+        run: Literal["window", "gap", "period"] = "window" if reconciled else "gap" if month in cycle.gap else "period"
+        months.append(MonthNeeds(month, run, by_service, has_yield))
+    return months

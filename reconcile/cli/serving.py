@@ -1,0 +1,57 @@
+"""serve."""
+
+import gc
+import signal
+import socket
+from argparse import Namespace
+from contextlib import nullcontext, suppress
+from ipaddress import ip_address
+
+import uvicorn
+
+from jobs.due import today
+from jobs.service import running
+from reconcile.cli.context import book_of, suggested
+from reconcile.cli.job_log import pass_log
+from reconcile.cli.output import notify, say
+from reconcile.errors import Refused
+from reconcile.operations.accounts import list_accounts
+from reconcile.web.app import create_app
+from reconcile.web.site import Site
+
+SECONDS_TO_FINISH = 20
+
+
+def _listener(host: str, port: int) -> socket.socket:
+    try:
+        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except (OSError, TypeError) as error:
+        reason = str(getattr(error, "strerror", None) or error).partition(" (while")[0]
+        advice = "If reconcile is not running there already, choose another --port, or check --host."
+        raise Refused(f"Port {port} of {host} cannot be used: {reason}. {advice}") from None
+    # Otherwise the body of each page waits for the browser to acknowledge its headers.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def run_serve(args: Namespace) -> None:
+    site = Site(book_of(args), lambda: args.today or today(), runs_scheduler=not args.no_scheduler)
+    folder, app = site.book.folder, create_app(site)
+    gc.freeze()
+    gc.set_threshold(50_000)  # A command hardly collects at all, but a server lives on.
+    config = uvicorn.Config(
+        app, log_level="warning", server_header=False, ws="none", timeout_graceful_shutdown=SECONDS_TO_FINISH
+    )
+    with _listener(args.host, args.port) as listener:
+        host, port = listener.getsockname()[:2]
+        if not ip_address(host).is_loopback:
+            notify(["Other computers can reach this, unencrypted. Put it behind TLS: see docs/web.md."], "Warning")
+        if not list_accounts(site.book):
+            say("No one can log in yet. In another window, make the first admin:", suggested("user add NAME", folder))
+        shown = socket.gethostname() if ip_address(host).is_unspecified else f"[{host}]" if ":" in host else host
+        print(f"Open http://{shown}:{port} in your browser. Press Ctrl+C here to stop.", flush=True)
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        scheduler = running(folder.resolve(), pass_log(), site.today) if site.runs_scheduler else nullcontext()
+        with suppress(KeyboardInterrupt), scheduler:
+            uvicorn.Server(config).run([listener])
+    say("Stopped.")

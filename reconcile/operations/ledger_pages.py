@@ -1,0 +1,109 @@
+"""The ledger a page at a time. Batches carry their counts and totals, so only a search of text reads every posting."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import NamedTuple
+
+from sqlalchemy import Connection
+
+from db import postings, sources
+from reconcile.accounting.batches import Batch
+from reconcile.accounting.ledger import Ledger
+from reconcile.accounting.ledger_rows import LedgerRow
+from reconcile.accounting.matching import fold
+from reconcile.operations.book import Book
+from reconcile.operations.listing import LedgerFilter, chosen_batches, in_order, rows_of
+
+ROWS_AT_ONCE = 20_000
+
+
+@dataclass(frozen=True)
+class PostingFilter(LedgerFilter):
+    section: str | None = None
+    entry: int | None = None
+    """The entry that made the postings."""
+    memo: str | None = None
+
+    @property
+    def texts(self) -> dict[str, str]:
+        return {name: fold(part) for name in ("counterparty", "reference", "memo") if (part := getattr(self, name))}
+
+
+class _Matched(NamedTuple):
+    batch: Batch
+    matches: int
+    effect_cents: int
+
+
+@dataclass(frozen=True)
+class Selected:
+    """The postings that a filter chooses. Postings never change, so it can be read from at any later time."""
+
+    wanted: PostingFilter
+    batches: Sequence[_Matched]
+
+    @property
+    def count(self) -> int:
+        return sum(one.matches for one in self.batches)
+
+    @property
+    def effect_cents(self) -> int:
+        return sum(one.effect_cents for one in self.batches)
+
+
+def _run(batch: Batch, ids: range) -> Batch:
+    return replace(batch, first_id=ids.start, count=len(ids))
+
+
+def _matching(connection: Connection, batch: Batch, wanted: PostingFilter) -> tuple[Sequence[int], int]:
+    """The ids, and the sum of their amounts."""
+    if not wanted.texts and wanted.posting is None:
+        return batch.ids, batch.cents
+    ids = batch.ids if wanted.posting is None else range(wanted.posting, wanted.posting + 1)
+    columns = postings.stored_columns(connection, ids, ["cents", *wanted.texts])
+    kept: Sequence[int] = range(len(ids))
+    for name, part in wanted.texts.items():
+        cells = columns[name]
+        holding = {cell for cell in set(cells) if part in fold(cell)}
+        kept = [position for position in kept if cells[position] in holding]
+    return [ids[position] for position in kept], sum(columns["cents"][position] for position in kept)
+
+
+def select_postings(book: Book, ledger: Ledger, wanted: PostingFilter) -> Selected:
+    chart, matched = ledger.settings.chart, []
+    with book.database.reading() as connection:
+        names = sources.names(connection) if wanted.file else {}
+        for batch in in_order(chosen_batches(ledger.batches, wanted, chart)):
+            if (
+                wanted.entry in (None, batch.entry_id)
+                and (wanted.section is None or wanted.section == chart.kinds[batch.kind].section)
+                and (not wanted.file or fold(wanted.file) in fold(names.get(batch.source_id, "")))
+            ):
+                ids, cents = _matching(connection, batch, wanted)
+                matched += [_Matched(batch, len(ids), batch.sign * cents)] if ids else []
+    return Selected(wanted, matched)
+
+
+def _runs(ids: Sequence[int]) -> Iterator[range]:
+    for _, pairs in groupby(enumerate(ids), lambda pair: pair[1] - pair[0]):
+        run = [id for _, id in pairs]
+        yield range(run[0], run[-1] + 1)
+
+
+def posting_page(book: Book, selected: Selected, start: int, count: int) -> list[LedgerRow]:
+    runs = []
+    with book.database.reading() as connection:
+        for batch, matches, _ in selected.batches:
+            if start < matches and count > 0:
+                ids = _matching(connection, batch, selected.wanted)[0][start : start + count]
+                runs += [_run(batch, run) for run in _runs(ids)]
+                count -= len(ids)
+            start = max(0, start - matches)
+        return list(rows_of(connection, runs))
+
+
+def every_posting(book: Book, selected: Selected) -> Iterator[list[LedgerRow]]:
+    """In parts, with no connection held between them, so that a slow download costs the book nothing."""
+    for start in range(0, selected.count, ROWS_AT_ONCE):
+        yield posting_page(book, selected, start, ROWS_AT_ONCE)

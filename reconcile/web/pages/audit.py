@@ -1,0 +1,86 @@
+"""The audit trail: the chain's entries, and the check of the whole ledger."""
+
+import json
+
+from starlette.exceptions import HTTPException
+from starlette.responses import Response
+
+from db import chain
+from reconcile.accounting.books import close_name
+from reconcile.errors import Refused
+from reconcile.operations.inquiries import history
+from reconcile.operations.verifying import verify
+from reconcile.reading.file_types import FILE_TYPES
+from reconcile.reports.history import what_was_done
+from reconcile.reports.tabular.report import Column, Report, Table
+from reconcile.web.downloads import FORMS, report_download
+from reconcile.web.routing import Pages
+from reconcile.web.visit import Visit
+
+PAGE = 50
+LONGEST_BODY_SHOWN = 200_000
+
+pages = Pages()
+
+
+def _what(entry: chain.Entry) -> str:
+    """An altered entry is shown as that, since this is the page on which to look for it."""
+    try:
+        return what_was_done(entry.type, json.loads(entry.body) if entry.hash == entry.due_hash else entry.content)
+    except Refused as refusal:
+        return refusal.summary
+
+
+def _report(visit: Visit, lines: list[tuple[chain.Entry, str]]) -> Report:
+    columns = [
+        *(Column(key, heading, "word") for key, heading in (("entry", "Entry"), ("at", "When (UTC)"))),
+        *(Column("actor", "Who", "text"), Column("type", "Did", "word"), Column("what", "What", "text")),
+        Column("hash", "Hash", "working"),
+    ]
+    table = Table("entries", "Entries", columns)
+    table.rows += [(str(one.id), one.at, one.actor, one.type, what, one.hash) for one, what in reversed(lines)]
+    return Report("Audit trail", "Each entry's hash covers all the entries before it.", visit.company, [table])
+
+
+@pages.get("/audit", "viewer")
+def audit(visit: Visit) -> Response:
+    lines = visit.remember("audit", lambda: [(entry, _what(entry)) for entry in reversed(history(visit.book))])
+    actors, types = (sorted({getattr(entry, name) for entry, _ in lines}) for name in ("actor", "type"))
+    actor, type = visit.query.choice("actor", actors), visit.query.choice("type", types)
+    chosen = [(entry, what) for entry, what in lines if actor in (None, entry.actor) and type in (None, entry.type)]
+    if (form := visit.query.choice("as", FORMS)) and not visit.query.faulty:
+        return report_download(_report(visit, chosen), "audit-trail", form)
+    page = max(1, min(visit.query.whole("page") or 1, -(-len(chosen) // PAGE)))
+    return visit.render("audit.html", lines=chosen, page=page, size=PAGE, actors=actors, types=types)
+
+
+@pages.post("/audit", "viewer")
+def check(visit: Visit) -> Response:
+    try:
+        verified = verify(visit.book)
+    except Refused as refusal:
+        visit.form.refuse(refusal)
+        return audit(visit)
+    visit.tell(
+        f"The ledger is intact. Entries checked: {verified.entries:,}; imported files: {verified.files:,}; postings: "
+        f"{verified.postings:,}. Closes recomputed from the postings, with no difference: {verified.closes:,}."
+    )
+    return visit.redirect("/audit")
+
+
+@pages.get("/audit/{id:id}", "viewer")
+def entry(visit: Visit, id: int) -> Response:
+    with visit.book.database.reading() as connection:
+        if not (found := chain.entry(connection, id)):
+            raise HTTPException(404, f"The audit trail has no entry {id}.")
+    content = found.content
+    return visit.render(
+        "entry.html",
+        entry=found,
+        what=_what(found),
+        files=content.get("sources", ()),
+        tables={file_type.name for file_type in FILE_TYPES},
+        postings=sum(batch["count"] for batch in content.get("batches", ())),
+        close=close_name(content["effective"], content["deferral"]) if found.type == "close" else content.get("close"),
+        body=found.body if len(found.body) <= LONGEST_BODY_SHOWN else None,
+    )

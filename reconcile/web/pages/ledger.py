@@ -1,0 +1,107 @@
+"""The ledger, and each posting beside the row that it came from."""
+
+import io
+from collections.abc import Iterator
+from itertools import chain, islice
+
+from starlette.exceptions import HTTPException
+from starlette.responses import Response
+
+from reconcile.accounting.chart import Chart
+from reconcile.errors import Refused
+from reconcile.operations.book import Book
+from reconcile.operations.ledger_pages import PostingFilter, Selected, every_posting, posting_page, select_postings
+from reconcile.operations.report_files import check_size
+from reconcile.reading import typed
+from reconcile.reports.as_csv import csv_bytes, posting_rows, write_csv
+from reconcile.reports.book_tables import postings_report
+from reconcile.web.downloads import FORMS, download, report_download
+from reconcile.web.fields import Fields
+from reconcile.web.pages.sources import rows_around
+from reconcile.web.routing import Pages
+from reconcile.web.visit import Visit
+
+PAGE = 50
+SECTIONS = {
+    "opening": "Opening balances",
+    "cost": "Costs",
+    "revenue": "Revenues",
+    "transfer": "Transfers",
+    "recovery": "Recoveries",
+}
+
+pages = Pages()
+
+
+def _filter(query: Fields, chart: Chart) -> PostingFilter:
+    return PostingFilter(
+        since=query.read("from", typed.month),
+        until=query.read("until", typed.month),
+        deferral=query.choice("deferral", chart.deferrals),
+        kind=query.choice("kind", chart.kinds),
+        section=query.choice("section", SECTIONS),
+        counterparty=query.text("counterparty") or None,
+        reference=query.text("reference") or None,
+        memo=query.text("memo") or None,
+        file=query.text("file") or None,
+        entry=query.whole("entry"),
+        late=query.flag("late"),
+        estimates=query.flag("estimates"),
+    )
+
+
+def _selected(visit: Visit, wanted: PostingFilter) -> Selected:
+    return visit.remember(wanted, lambda: select_postings(visit.book, visit.ledger, wanted))
+
+
+def _csv(book: Book, selected: Selected) -> Iterator[bytes]:
+    yield csv_bytes(posting_rows([]))
+    for rows in every_posting(book, selected):
+        write_csv(islice(posting_rows(rows), 1, None), part := io.StringIO())
+        yield part.getvalue().encode()
+
+
+def _export(visit: Visit, selected: Selected, form: str) -> Response:
+    if form == "csv":
+        return download("ledger.csv", _csv(visit.book, selected))
+    check_size(selected.count, f".{form}")
+    filters = ", ".join(f"{name}: {value}" for name, value in visit.query.pairs if name not in ("as", "page"))
+    rows, settings = chain.from_iterable(every_posting(visit.book, selected)), visit.ledger.settings
+    about = f"Postings with {filters}" if filters else "All postings"
+    return report_download(postings_report(settings.company, settings.chart, rows, about), "ledger", form)
+
+
+@pages.get("/ledger", "viewer")
+def ledger(visit: Visit) -> Response:
+    query, chart = visit.query, visit.ledger.settings.chart
+    wanted, page, form = _filter(query, chart), query.whole("page") or 1, query.choice("as", FORMS)
+    try:
+        selected = Selected(wanted, ()) if query.faulty else _selected(visit, wanted)
+        if form and not query.faulty:
+            return _export(visit, selected, form)
+    except Refused as refusal:
+        query.refuse(refusal)
+        selected = Selected(wanted, ())
+    page = max(1, min(page, -(-selected.count // PAGE)))
+    return visit.render(
+        "ledger.html",
+        rows=visit.remember((wanted, page), lambda: posting_page(visit.book, selected, (page - 1) * PAGE, PAGE))
+        if selected.count
+        else [],
+        selected=selected,
+        page=page,
+        size=PAGE,
+        chart=chart,
+        sections=SECTIONS,
+        months=visit.remember("months", lambda: sorted({batch.posted_month for batch in visit.ledger.batches})),
+    )
+
+
+@pages.get("/ledger/{id:id}", "viewer")
+def posting(visit: Visit, id: int) -> Response:
+    selected = select_postings(visit.book, visit.ledger, PostingFilter(posting=id))
+    if not selected.count:
+        raise HTTPException(404, f"The ledger has no posting {id}.")
+    [row], batch = posting_page(visit.book, selected, 0, 1), selected.batches[0].batch
+    around = rows_around(visit, batch.source_id, row.row)
+    return visit.render("posting.html", row=row, batch=batch, around=around, chart=visit.ledger.settings.chart)

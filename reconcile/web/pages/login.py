@@ -1,0 +1,98 @@
+"""Logging in and out."""
+
+import re
+import secrets
+
+from starlette.concurrency import run_in_threadpool
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, RedirectResponse, Response
+
+from db.accounts import Account
+from reconcile.operations.accounts import authenticate, list_accounts
+from reconcile.web.fields import Fields
+from reconcile.web.logins import LOCKOUT_MINUTES, Login
+from reconcile.web.rendering import render
+from reconcile.web.routing import Pages, check_csrf, identify, limited, site_of
+from reconcile.web.visit import Visit
+
+LOGIN_BYTES = 16_000
+
+pages = Pages()
+
+
+def _set_cookie(request: Request, response: Response, name: str, value: str) -> None:
+    response.set_cookie(name, value, httponly=True, samesite="lax", secure=request.url.scheme == "https")
+
+
+def _form_cookie(request: Request) -> str:
+    """The login form's CSRF token has no session to live in."""
+    return f"{site_of(request).cookie}-form"
+
+
+def _destination(fields: Fields) -> str:
+    """Only a page of this site."""
+    return wanted if re.fullmatch(r"/(?![/\\])[!-~]*", wanted := fields.text("next")) else "/"
+
+
+def _form(request: Request, fields: Fields, status: int = 200, message: str = "") -> Response:
+    csrf = request.cookies.get(_form_cookie(request)) or secrets.token_urlsafe()
+    page = render(
+        "login.html",
+        visit=None,
+        csrf=csrf,
+        fields=fields,
+        next=_destination(fields),
+        messages=[("refused", message)] if message else [],
+        has_accounts=bool(list_accounts(site_of(request).book)),
+    )
+    _set_cookie(request, response := HTMLResponse(page, status), _form_cookie(request), csrf)
+    return response
+
+
+def log_in(request: Request, account: Account, destination: str) -> tuple[Response, Login]:
+    site = site_of(request)
+    key, login = site.logins.begin(account)
+    _set_cookie(request, response := RedirectResponse(destination, 303), site.cookie, key)
+    return response, login
+
+
+def check_password(request: Request, name: str, password: str) -> Account | tuple[int, str]:
+    """The account, or the status and words of a refusal."""
+    site, address = site_of(request), request.client.host if request.client else ""
+    if not site.attempts.allow(name, address):
+        return 429, f"There have been too many wrong passwords. Wait {LOCKOUT_MINUTES} minutes, or ask an admin."
+    if not (account := authenticate(site.book, name, password)):
+        site.attempts.failed(address)
+        return 401, "That name and password do not match an account that is enabled."
+    site.attempts.forget(name)
+    return account
+
+
+def _attempt(request: Request, form: Fields) -> Response:
+    checked = check_password(request, form.text("name"), form.as_typed("password"))
+    if not isinstance(checked, Account):
+        return _form(request, form, *checked)
+    if earlier := identify(request):
+        earlier.site.logins.end(earlier.login)
+    return log_in(request, checked, _destination(form))[0]
+
+
+@pages.router.get("/login")
+def login_form(request: Request) -> Response:
+    query = Fields(request.query_params.multi_items())
+    lost = "Your session had ended, so nothing that you just sent was stored. Log in, and do it again."
+    return _form(request, query, message=lost * query.flag("lost"))
+
+
+@pages.router.post("/login")
+async def login(request: Request) -> Response:
+    async with limited(request, LOGIN_BYTES).form(max_files=0) as form:
+        check_csrf(request, fields := Fields(form), request.cookies.get(_form_cookie(request), ""))
+        return await run_in_threadpool(_attempt, request, fields)
+
+
+@pages.post("/logout", "viewer")
+def logout(visit: Visit) -> Response:
+    visit.site.logins.end(visit.login)
+    (response := visit.redirect("/login")).delete_cookie(visit.site.cookie)
+    return response

@@ -1,0 +1,98 @@
+"""The overview: where the book stands today."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+
+from starlette.responses import Response
+
+from jobs.due import DueClose, due_close
+from reconcile.accounting.books import Books, close_name
+from reconcile.accounting.checklist import MonthNeeds, checklist
+from reconcile.accounting.money import dollars
+from reconcile.accounting.months import Month
+from reconcile.accounting.roll_forward import MonthBalance
+from reconcile.accounting.tariff import rate_limit, with_tax
+from reconcile.reports.charge_lines import rate_unit
+from reconcile.web.charts import Chart, Series, Style, line_chart
+from reconcile.web.pages.roll_forward import all_balances
+from reconcile.web.routing import Pages
+from reconcile.web.visit import Visit
+
+MONTHS_CHARTED = 60
+_STYLES: tuple[Style, ...] = ("first", "second")
+
+pages = Pages()
+
+
+@dataclass(frozen=True)
+class Standing:
+    """Of BGS, or of one declared charge."""
+
+    books: Books
+    name: str
+    """Of the next close."""
+    due: DueClose
+    needs: Sequence[MonthNeeds]
+    latest: Mapping[str, MonthBalance]
+    """Each deferral's last month whose balance is known."""
+    charts: Sequence[Chart]
+
+
+def _balance_chart(books: Books, balances: Mapping[str, Sequence[MonthBalance]]) -> Chart | None:
+    own = {service: balances.get(service, ())[-MONTHS_CHARTED:] for service in books.settings.services}
+    series = [
+        Series(service, [None if one.closing_cents is None else dollars(one.closing_cents) for one in months], style)
+        for (service, months), style in zip(own.items(), _STYLES, strict=False)
+    ]
+    return line_chart("Deferred balance at month's end, $", [one.month for one in next(iter(own.values()))], series)
+
+
+def _charge_series(books: Books, months: Sequence[Month], scale: int) -> Iterator[Series]:
+    def scaled(rate: Decimal | None, sign: int = 1) -> Decimal | None:
+        return None if rate is None else sign * rate.scaleb(scale)
+
+    settings = books.settings
+    for service, style in zip(settings.services, _STYLES, strict=False):
+        rates = [books.rate_in_force(month, service) for month in months]
+        yield Series(service, [scaled(rate.value if rate else None) for rate in rates], style, stepped=True)
+    terms = [(settings.sales_tax_percent(month), settings.on(month).charge) for month in months]
+    limits = [rate_limit(*pair) for pair in terms]
+    yield Series("Cap", [scaled(limit) for limit in limits], "limit", stepped=True)
+    yield Series("", [scaled(limit, -1) for limit in limits], "limit", stepped=True)
+
+
+def _charge_chart(books: Books) -> Chart | None:
+    last = books.next_cycle.effective.plus(-1)
+    terms, months = books.settings.on(last), books.settings.first_month.through(last)[-MONTHS_CHARTED:]
+    series = list(_charge_series(books, months, 2 if terms.filing.form == "leaf" else 0))
+    if not any(value is not None for one in series if one.style != "limit" for value in one.values):
+        return None
+    uncapped = "; there is no cap" if terms.charge.cap_per_kwh is None else ""
+    return line_chart(f"Charge before tax, {rate_unit(terms)}{uncapped}", months, series)
+
+
+def _standing(visit: Visit, books: Books) -> Standing:
+    balances = {
+        name: own
+        for name, own in all_balances(visit).items()
+        if visit.ledger.books(name).settings.declared_charge == books.settings.declared_charge
+    }
+    return Standing(
+        books=books,
+        name=close_name(books.next_cycle.effective, books.settings.declared_charge),
+        due=due_close(books, visit.today),
+        needs=checklist(books),
+        latest={name: one for name, own in balances.items() for one in own if one.closing_cents is not None},
+        charts=list(filter(None, (_balance_chart(books, balances), _charge_chart(books)))),
+    )
+
+
+def standings(visit: Visit) -> list[Standing]:
+    return visit.remember(("standings", visit.today), lambda: [_standing(visit, one) for one in visit.ledger.all_books])
+
+
+@pages.get("/", "viewer")
+def overview(visit: Visit) -> Response:
+    month = Month.of(visit.today.year, visit.today.month)
+    return visit.render("overview.html", standings=standings(visit), month=month, with_tax=with_tax)

@@ -1,0 +1,84 @@
+"""The roll-forward, and the month behind each of its figures."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from starlette.exceptions import HTTPException
+from starlette.responses import Response
+
+from reconcile.accounting.roll_forward import MonthBalance
+from reconcile.operations.inquiries import export_months
+from reconcile.operations.listing import check_run
+from reconcile.reading import typed
+from reconcile.reports.as_csv import csv_bytes, roll_forward_rows
+from reconcile.reports.book_tables import SIGNS, roll_forward_report, sections_in
+from reconcile.reports.explanation import interest_formula
+from reconcile.web.downloads import FORMS, download, report_download, zipped
+from reconcile.web.routing import Pages
+from reconcile.web.visit import Visit
+
+pages = Pages()
+
+Balances = dict[str, tuple[MonthBalance, ...]]
+
+
+def all_balances(visit: Visit) -> Balances:
+    """By deferral, leaving out any that has no month yet."""
+
+    def rolled() -> Balances:
+        return {name: own for books in visit.ledger.all_books for name, own in books.roll_forward().items() if own}
+
+    return visit.remember("balances", rolled)
+
+
+def _export(visit: Visit, chosen: Balances, form: str) -> Response:
+    ledger, first = visit.ledger, next(iter(chosen))
+    if form == "csv":
+        parts = [
+            list(roll_forward_rows({name: own}, ledger.settings.chart, ledger.books(name).first_open))
+            for name, own in chosen.items()
+        ]
+        return download("roll-forward.csv", csv_bytes([parts[0][0], *(row for part in parts for row in part[1:])]))
+    if form == "zip":
+        since, until, of = chosen[first][0].month, chosen[first][-1].month, ledger.books(first).settings.declared_charge
+        with TemporaryDirectory() as scratch:
+            names = export_months(visit.book, since, until, Path(scratch), of).files
+            return zipped(f"export-{since}-to-{until}", {name: Path(scratch, name).read_bytes() for name in names})
+    return report_download(roll_forward_report(ledger, chosen), "roll-forward", form)
+
+
+@pages.get("/roll-forward", "viewer")
+def roll_forward(visit: Visit) -> Response:
+    query, balances = visit.query, all_balances(visit)
+    deferral, form = query.choice("deferral", balances), query.choice("as", (*FORMS, "zip"))
+    since, until = query.read("from", typed.month), query.read("until", typed.month)
+    check_run(since, until)
+    chosen = {
+        name: within
+        for name, own in balances.items()
+        if deferral in (None, name)
+        and (within := tuple(one for one in own if (since or one.month) <= one.month <= (until or one.month)))
+    }
+    if form and chosen and not query.faulty:
+        return _export(visit, chosen, form)
+    months = sorted({one.month for own in balances.values() for one in own})
+    shown = {"deferrals": list(balances), "months": months, "chosen": chosen}
+    return visit.render("roll_forward.html", None, **shown, signs=SIGNS, sections_in=sections_in)
+
+
+@pages.get("/roll-forward/{deferral}/{month}", "viewer")
+def month(visit: Visit, deferral: str, month: str) -> Response:
+    own = {str(one.month): one for one in all_balances(visit).get(deferral, ())}
+    if not (balance := own.get(month)):
+        raise HTTPException(404, "The roll-forward has no such month.")
+    books = visit.ledger.books(deferral)
+    return visit.render(
+        "month.html",
+        deferral=deferral,
+        balance=balance,
+        chart=books.settings.chart,
+        previous=own.get(balance.month.plus(-1)),
+        next=own.get(balance.month.plus(1)),
+        formula=interest_formula(balance) if balance.interest_cents is not None else [],
+        close=next((close for close in books.closes if month in close.cycle.window), None),
+    )

@@ -1,0 +1,66 @@
+"""The files that the book keeps: a row as it was written, or the whole file as it came."""
+
+import threading
+from collections.abc import Callable
+
+from cachetools import LRUCache, cached
+from starlette.exceptions import HTTPException
+from starlette.responses import Response
+
+from db import sources
+from reconcile.errors import Refused
+from reconcile.operations.attachments import read_kept
+from reconcile.operations.source_rows import SourceFile, SourceRows, open_source
+from reconcile.reading.limits import MEGABYTE
+from reconcile.web.downloads import download
+from reconcile.web.rendering import address
+from reconcile.web.routing import Pages
+from reconcile.web.site import Site
+from reconcile.web.visit import Visit
+
+OPEN_FILES_BYTES = 300 * MEGABYTE
+NEIGHBORS = 10
+
+pages = Pages()
+
+
+def _opener(site: Site) -> Callable[[int], SourceFile]:
+    files = LRUCache[object, SourceFile](OPEN_FILES_BYTES, lambda file: file.size)
+    return cached(files, condition=threading.Condition())(lambda id: open_source(site.book, id))
+
+
+def rows_around(visit: Visit, id: int, row: int | None, neighbors: int = 3) -> SourceRows | Refused:
+    """A row that cannot be shown leaves the rest of its page standing."""
+    try:
+        file = visit.site.service(_opener)(id)
+        return file.around(row or file.table.header_row + 1, neighbors)
+    except Refused as refusal:
+        return refusal
+
+
+@pages.get("/sources", "viewer")
+def find(visit: Visit) -> Response:
+    """A close records a source in words: its file's name, its row and its entry."""
+    place = visit.query.whole("entry"), visit.query.as_typed("file")
+    with visit.book.database.reading() as connection:
+        found = [one for one in sources.sources(connection).values() if (one.entry_id, one.name) == place]
+    if not found:
+        raise HTTPException(404, "The book has no such file.")
+    if found[1:]:
+        visit.tell(f"This entry has {len(found)} files named {place[1]}, so the row is in one of them.", tone="note")
+        return visit.redirect(f"/audit/{place[0]}")
+    return visit.redirect(address(f"/sources/{found[0].id}", row=visit.query.whole("row")))
+
+
+@pages.get("/sources/{id:id}", "viewer")
+def source(visit: Visit, id: int) -> Response:
+    row = visit.query.whole("row")
+    if isinstance(around := rows_around(visit, id, row, NEIGHBORS), Refused):
+        raise HTTPException(404, around.summary)
+    return visit.render("source.html", around=around, marked=row is not None, step=2 * NEIGHBORS + 1)
+
+
+@pages.get("/sources/{id:id}/file", "viewer")
+def file(visit: Visit, id: int) -> Response:
+    kept = read_kept(visit.book, id)
+    return download(kept.name, kept.content)

@@ -1,0 +1,85 @@
+"""The templates' environment. Everything is escaped, and a name that a template misspells is an error."""
+
+import re
+from datetime import date, datetime
+from decimal import Decimal
+from urllib.parse import urlencode
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from jobs.due import NEW_JERSEY
+from reconcile.accounting.money import amount, figure, plain, scaled
+from reconcile.accounting.months import Month
+from reconcile.reports.charge_lines import printed_rate, rate_unit, run_of
+from reconcile.reports.tabular.report import NOT_KNOWN, shown
+from reconcile.web.wording import for_browser
+
+_PLACE = re.compile(r"(.+) rows? ([0-9]+)[0-9, ]* \(entry ([0-9]+)\).*", re.DOTALL)
+
+
+def _amount(cents: int | None) -> str:
+    return NOT_KNOWN if cents is None else amount(cents)
+
+
+def _kwh(wh: int | None) -> str:
+    return "" if wh is None else figure(Decimal(plain(scaled(wh, 3))))
+
+
+def _day(day: date) -> str:
+    return f"{day:%b} {day.day}, {day.year}"
+
+
+def _moment(at: str) -> str:
+    """From the chain's UTC to New Jersey's time."""
+    local = datetime.fromisoformat(at).astimezone(NEW_JERSEY)
+    return f"{local:%Y-%m-%d %H:%M %Z}"
+
+
+def _month_name(month: Month) -> str:
+    return f"{month.first_day:%B %Y}"
+
+
+def _counted(count: int, one: str, many: str | None = None) -> str:
+    return f"{count:,} {one if count == 1 else many or f'{one}s'}"
+
+
+def address(path: str, **query: object) -> str:
+    given = urlencode({name: value for name, value in query.items() if value is not None})
+    return path + f"?{given}" * bool(given)
+
+
+def _source_address(source: str) -> str | None:
+    """Where the words in which a close records a figure's source lead."""
+    if found := _PLACE.fullmatch(source):
+        return address("/sources", file=found[1], row=found[2], entry=found[3])
+    return None
+
+
+TEMPLATES = Environment(
+    loader=PackageLoader("reconcile.web"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+TEMPLATES.filters |= {
+    "amount": _amount,
+    "counted": _counted,
+    "day": _day,
+    "figure": shown,
+    "for_browser": for_browser,
+    "kwh": _kwh,
+    "moment": _moment,
+    "month_name": _month_name,
+    "rate": printed_rate,
+    "rate_unit": rate_unit,
+    "run": run_of,
+    "source_address": _source_address,
+    "zip": zip,
+}
+TEMPLATES.globals["address"] = address
+
+
+def render(template: str, **values: object) -> str:
+    return TEMPLATES.get_template(template).render(values)

@@ -1,0 +1,128 @@
+"""Routes to pages, and the checks that every one of them passes first."""
+
+import secrets
+from collections.abc import Callable
+from urllib.parse import urlencode
+
+from fastapi import APIRouter
+from starlette.concurrency import run_in_threadpool
+from starlette.convertors import IntegerConvertor, register_url_convertor
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import RedirectResponse, Response
+from starlette.types import Message
+
+from db import accounts, chain
+from db.accounts import Role
+from reconcile.reading.limits import MEGABYTE
+from reconcile.web.fields import Fields
+from reconcile.web.site import Site
+from reconcile.web.visit import Visit
+
+FORM_BYTES = MEGABYTE
+MOST_FILES = 100
+NEW_PASSWORD = "/account/password"
+STALE_FORM = "This form has expired or came from another site, so nothing was done. Go back, reload it and try again."
+
+Page = Callable[..., Response]
+
+
+class _Id(IntegerConvertor):
+    """For paths, as in /audit/{entry:id}: a number that every database can take."""
+
+    regex = "[0-9]{1,15}"
+
+
+register_url_convertor("id", _Id())
+
+
+def site_of(request: Request) -> Site:
+    site: Site = request.app.state.site
+    return site
+
+
+def identify(request: Request) -> Visit | None:
+    """The account is read anew each time, so that a change of role or password takes effect at once."""
+    site = site_of(request)
+    if not (login := site.logins.find(request.cookies.get(site.cookie, ""))):
+        return None
+    with site.book.database.reading() as connection:
+        account, head = accounts.account(connection, id=login.account_id), chain.head(connection)
+    if account is None or account.disabled_at or account.password_hash != login.password_hash:
+        site.logins.end(login)
+        return None
+    request.state.visit = Visit(site, request, account, login, head)
+    visit: Visit = request.state.visit
+    return visit
+
+
+def limited(request: Request, largest: int) -> Request:
+    """The same request, refused as soon as it declares or sends more than so many bytes."""
+    size = f"{largest // MEGABYTE:,} MB" if largest >= MEGABYTE else f"{largest:,} bytes"
+    too_large = HTTPException(413, f"That is more than the {size} that can be sent here at once. Nothing was stored.")
+    declared, received = request.headers.get("content-length", ""), 0
+    if declared.isascii() and declared.isdigit() and int(declared[:20]) > largest:
+        raise too_large
+
+    async def receive() -> Message:
+        nonlocal received
+        message = await request.receive()
+        if (received := received + len(message.get("body", b""))) > largest:
+            raise too_large
+        return message
+
+    return Request(request.scope, receive)
+
+
+def check_csrf(request: Request, form: Fields, expected: str) -> None:
+    foreign = request.headers.get("sec-fetch-site") in ("cross-site", "same-site")
+    if foreign or not expected or not secrets.compare_digest(form.text("csrf").encode(), expected.encode()):
+        raise HTTPException(403, STALE_FORM)
+
+
+def _admit(request: Request, role: Role) -> Visit | Response:
+    if not (visit := identify(request)):
+        wanted = request.url.path + f"?{request.url.query}" * bool(request.url.query)
+        then = {"next": wanted} if request.method == "GET" else {"lost": 1}
+        return RedirectResponse("/login" if wanted == "/" else f"/login?{urlencode(then)}", 303)
+    if not visit.may(role):
+        raise HTTPException(403, f"This needs the {role} role, and yours is {visit.account.role}. Ask an admin.")
+    if visit.account.password_set_by and request.url.path not in (NEW_PASSWORD, "/logout"):
+        return RedirectResponse(NEW_PASSWORD, 303)
+    return visit
+
+
+class Pages:
+    """A page takes the `Visit` and then the path's parameters by name. It runs on a thread, and may block."""
+
+    def __init__(self) -> None:
+        self.router = APIRouter(include_in_schema=False)
+
+    def get(self, path: str, role: Role) -> Callable[[Page], Page]:
+        def add(page: Page) -> Page:
+            def answer(request: Request) -> Response:
+                visit = _admit(request, role)
+                return page(visit, **request.path_params) if isinstance(visit, Visit) else visit
+
+            self.router.add_api_route(path, answer, methods=["GET"], name=page.__name__)
+            return page
+
+        return add
+
+    def post(self, path: str, role: Role, largest: int = FORM_BYTES) -> Callable[[Page], Page]:
+        """Nothing of the body is read until the sender is known and allowed."""
+
+        def add(page: Page) -> Page:
+            async def answer(request: Request) -> Response:
+                visit = await run_in_threadpool(_admit, request, role)
+                if not isinstance(visit, Visit):
+                    return visit
+                async with limited(request, largest).form(max_files=MOST_FILES) as form:
+                    visit.form = Fields(form)
+                    check_csrf(request, visit.form, visit.login.csrf)
+                    return await run_in_threadpool(page, visit, **request.path_params)
+
+            self.router.add_api_route(path, answer, methods=["POST"], name=page.__name__)
+            return page
+
+        return add

@@ -1,0 +1,59 @@
+"""What all requests share: the book, the logins, and results that hold until the book changes."""
+
+import hashlib
+import threading
+from collections.abc import Callable, Hashable
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+from typing import Any, TypeVar, cast
+
+from cachetools import LRUCache, cached
+
+from reconcile.operations.book import Book
+from reconcile.web.logins import Attempts, Logins
+
+T = TypeVar("T")
+
+RESULTS_KEPT = 400
+
+
+def _memory() -> Callable[[Hashable, Callable[[], Any]], Any]:
+    """Readers who ask at once for what is not yet known wait for the first of them to work it out."""
+
+    @cached(LRUCache(RESULTS_KEPT), key=lambda key, _: key, condition=threading.Condition())
+    def recall(key: Hashable, work: Callable[[], Any]) -> Any:
+        return work()
+
+    return recall
+
+
+@dataclass
+class Site:
+    book: Book
+    today: Callable[[], date]
+    runs_scheduler: bool = False
+    logins: Logins = field(default_factory=Logins)
+    attempts: Attempts = field(default_factory=Attempts)
+    at_exit: ExitStack = field(default_factory=ExitStack)
+    """Closed when the server stops."""
+    _recall: Callable[[Hashable, Callable[[], Any]], Any] = field(default_factory=_memory)
+    _services: dict[Callable[["Site"], object], object] = field(default_factory=dict)
+    _lock: threading.RLock = field(default_factory=threading.RLock)
+
+    @cached_property
+    def cookie(self) -> str:
+        """Browsers share cookies among a host's ports, so each book's has a name of its own."""
+        return f"reconcile-{hashlib.sha256(bytes(self.book.folder.resolve())).hexdigest()[:8]}"
+
+    def remember(self, key: Hashable, work: Callable[[], T]) -> T:
+        """The key must name all that the result depends on. `Visit.remember` adds the book's state to it."""
+        return cast("T", self._recall(key, work))
+
+    def service(self, make: Callable[["Site"], T]) -> T:
+        """The site's one instance of something, made at its first use."""
+        with self._lock:
+            if make not in self._services:
+                self._services[make] = make(self)
+            return cast("T", self._services[make])

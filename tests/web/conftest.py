@@ -1,0 +1,25 @@
+import pytest
+from argon2 import PasswordHasher
+
+from reconcile.operations import accounts
+from tests.web.office import Office
+
+
+@pytest.fixture(autouse=True)
+def quick_hashes(monkeypatch):
+    """Still Argon2, but at its least cost."""
+    monkeypatch.setattr(accounts, "_HASHER", PasswordHasher(time_cost=1, memory_cost=8, parallelism=1))
+
+
+@pytest.fixture
+def office(worked):
+    """The worked example, ready for its close effective 2025-06."""
+    with Office(worked) as office:
+        yield office
+
+
+@pytest.fixture
+def empty_office(desk):
+    desk("init", "--preset", "reco", "--company", "Example Electric Company", "--first-month", "2025-02")
+    with Office(desk) as office:
+        yield office

@@ -1,0 +1,84 @@
+"""The web app of a test's book, and people who use it without a browser."""
+
+import html
+import re
+from datetime import date
+
+from starlette.testclient import TestClient
+
+from db.accounts import ROLES
+from reconcile.operations.accounts import add_account
+from reconcile.operations.book import open_book
+from reconcile.web.app import create_app
+from reconcile.web.site import Site
+
+PASSWORD = "a made-up password"
+TODAY = date(2025, 5, 12)
+
+
+def words(response):
+    """A page's main text, as one line."""
+    main = re.search(r"<main.*</main>", response.text, re.DOTALL)
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", main[0] if main else response.text)).split())
+
+
+def links(response):
+    return [html.unescape(link) for link in re.findall(r'<a [^>]*href="([^"]*)"', response.text)]
+
+
+def link(response, label):
+    """Where the first link with exactly these words leads."""
+    return html.unescape(re.search(rf'<a [^>]*href="([^"]*)"[^>]*>{re.escape(label)}</a>', response.text)[1])
+
+
+def hidden(response, name):
+    return html.unescape(re.search(rf'name="{name}" value="([^"]*)"', response.text)[1])
+
+
+class Person:
+    """Has cookies of their own. Each request follows redirects, and must end in the status given."""
+
+    def __init__(self, app):
+        self.client, self.csrf = TestClient(app), ""
+
+    def _checked(self, response, status):
+        assert status in (None, response.status_code), (response.status_code, words(response)[:1000])
+        if "text/html" in response.headers.get("content-type", "") and 'name="csrf"' in response.text:
+            self.csrf = hidden(response, "csrf")
+        return response
+
+    def get(self, path, status=200, **query):
+        return self._checked(self.client.get(path, params=query or None), status)
+
+    def post(self, path, status=200, files=None, **fields):
+        return self._checked(self.client.post(path, data={"csrf": self.csrf, **fields}, files=files), status)
+
+    def log_in(self, name, password=PASSWORD, status=200):
+        self.get("/login")
+        return self.post("/login", status, name=name, password=password, next="/account")
+
+
+class Office:
+    """Each role has an account of that name: `office.preparer` is a person who is logged in to it."""
+
+    def __init__(self, desk, today=TODAY):
+        self.desk, self.book = desk, open_book(desk.folder)
+        self.accounts = {role: add_account(self.book, role, role, PASSWORD) for role in reversed(ROLES)}
+        self.site = Site(self.book, lambda: today)
+        self.app = create_app(self.site)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.site.at_exit.close()
+
+    def stranger(self):
+        return Person(self.app)
+
+    def __getattr__(self, role):
+        if role not in ROLES:
+            raise AttributeError(role)
+        (person := self.stranger()).log_in(role)
+        setattr(self, role, person)
+        return person
