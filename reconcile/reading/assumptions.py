@@ -43,11 +43,11 @@ _YIELD: dict[str, Any] = {"unit": "percent", "most": "25"}
 _PRICE: dict[str, Any] = {"unit": "dollars per MW-day", "most": "10000"}
 
 WHAT_IF_FIELDS = (
-    Field("sales_percent", "Sales", "how far sales differ from the forecast", "-5", **_PERCENT),
-    Field("supply_percent", "Supply cost", "a change in supply cost", "3", **_PERCENT),
+    Field("sales_percent", "Change in sales", "how far sales differ from the forecast", "-5", **_PERCENT),
+    Field("supply_percent", "Change in cost", "a change in supply cost", "3", **_PERCENT),
     Field(
         "supply_per_mwh",
-        "Supply cost per MWh",
+        "Added cost",
         "a change in supply cost",
         "4.50",
         unit="dollars per MWh",
@@ -65,7 +65,7 @@ BASE_FIELDS = (
     Field("closes", "Closes", f"how many closes to project (default: {USUAL_CLOSES})", "12", "count"),
     Field("monthly_kwh", "Monthly sales", "sales in months with no forecast", "RSCP=95000000", "figures", "kWh"),
     Field("revenue", "BGS revenue", "BGS revenue, net of tax", "RSCP:summer=0.1312", **_PER_KWH),
-    Field("supply_cost", "Base supply cost", "supply cost, with true-ups", "RSCP:winter=0.1275", **_PER_KWH),
+    Field("supply_cost", "Supply cost", "supply cost, with true-ups", "RSCP:winter=0.1275", **_PER_KWH),
     Field(
         "other_costs",
         "Other costs",

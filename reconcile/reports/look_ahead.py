@@ -11,7 +11,7 @@ from reconcile.accounting.projection.assumptions import given_for, option, seaso
 from reconcile.accounting.projection.basis import Assumed
 from reconcile.accounting.projection.closes import MOST_QUARTERS, LookAhead, Projection
 from reconcile.accounting.tariff import by_voltage, with_tax
-from reconcile.reports.look_ahead_columns import ASSUMED, CLEARING, CLOSES, MONTHS
+from reconcile.reports.look_ahead_columns import ASSUMED, CLEARING, CLOSES, MONTHS, SUMMARY
 from reconcile.reports.pdf.published import Published, proposed
 from reconcile.reports.tabular.report import Column, Report, Table, Value, money
 
@@ -102,6 +102,17 @@ def _cases(ahead: LookAhead) -> list[tuple[str, Projection]]:
     return [("base", ahead.base), *([("what-if", ahead.what_if)] if ahead.what_if else [])]
 
 
+def _summary(ahead: LookAhead) -> Iterator[Sequence[Value]]:
+    for service in ahead.settings.services:
+        for name, case in _cases(ahead):
+            charges = [close.charges[service] for close in case.closes]
+            yield (
+                *(service, name, min(one.rate for one in charges), max(one.rate for one in charges)),
+                sum(one.capped for one in charges),
+                *(money(sum(one.interest_cents for one in charges)), money(charges[-1].balance_cents)),
+            )
+
+
 def _clearings(ahead: LookAhead, in_words: bool = False) -> Iterator[Sequence[Value]]:
     for service in ahead.settings.services:
         for name, case in _cases(ahead):
@@ -140,9 +151,7 @@ def _assumed(ahead: LookAhead) -> Iterator[Sequence[Value]]:
 
 def _notes(ahead: LookAhead) -> Iterator[str]:
     what_if = ahead.assumptions.what_if
-    if ahead.what_if and all(
-        own.roll_forward == base.roll_forward for own, base in zip(ahead.case.closes, ahead.base.closes, strict=True)
-    ):
+    if ahead.what_if_is_idle:
         yield "The what-if changes none of these closes. It never changes a month that is posted, or a published yield."
     yield from _NOTES
     if any(case.clearings for _, case in _cases(ahead)):
@@ -191,6 +200,7 @@ def look_ahead_report(ahead: LookAhead) -> Report:
     charges = "file_by rate rate_with_tax order" + " uncapped_rate cap capped" * capped
     balances = "through interest balance to_recover carried_out"
     tables = [
+        Table("summary", "Summary", SUMMARY, list(_summary(ahead))),
         cut("charges", "Charges", charges, "base_rate rate_difference"),
         cut("balances", "Balances and interest", balances, "base_interest base_balance"),
         cut("bills", "Typical bill", "typical_kwh billed_rate bill bill_change", "base_bill bill_difference"),

@@ -35,6 +35,15 @@ CLOSES = (
     Column("rate_difference", "Difference"),
     Column("bill_difference", "Difference"),
 )
+SUMMARY = (
+    _SERVICE,
+    _CASE,
+    Column("lowest", "Lowest charge"),
+    Column("highest", "Highest charge"),
+    Column("capped_closes", "Capped closes"),
+    Column("interest", "Interest in all"),
+    Column("balance", "Last balance"),
+)
 MONTHS = (
     _SERVICE,
     Column("month", "Month", "word"),

@@ -54,6 +54,8 @@ def test_a_what_if_for_one_service_stands_beside_the_base(worked):
     row = closes(result)[1]
     assert (row["to_recover"], row["rate"], row["base_rate"]) == ("863478.74", "0.00288", "0.00250")
     assert (row["rate_difference"], row["bill"], row["bill_difference"]) == ("0.00038", "3.07", "0.40")
+    text = worked("project", "--closes", 2, *SUMMER, *what_if).text  # 14,767.61 and 18,131.13 of interest.
+    assert "RSCP base 0.00250 0.00325 0 32,898.74 1,076,198.74 RSCP what-if 0.00288 0.00325 0 33,178.74" in text
     assert [row["rate_difference"] for row in closes(result, "CIEP")] == ["0.00000"] * 2
 
 
@@ -104,7 +106,7 @@ def test_the_terminal_states_each_assumption_with_its_source(worked):
     text = worked("project", "--closes", 3, *SUMMER, "--monthly-kwh", "RSCP=1 CIEP=1", "--months").text
     assert "0.103333 $/kWh in winter. Postings of 2025-02, 2025-03, 2025-04, over their billed kWh" in text
     assert "0.11 $/kWh in summer. Stated with --revenue" in text
-    assert "yield (2025-10): 5.4%. The latest in the book, of 2025-09-05: treasury.csv row" in text
+    assert "yield (2025-10): 5.4%. treasury.csv row 35 (entry 3), the latest in the book, of 2025-09-05" in text
     assert "650 kWh a month. The setting filing.typical_kwh" in text
     assert "RSCP 2025-05 projected 100,000,000 1,174,767.61" in text
 

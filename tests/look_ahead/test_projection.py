@@ -106,6 +106,15 @@ def test_an_estimate_that_reverses_in_a_projected_month_is_not_lost():
     assert month_of(ahead(book(*rows, actual), closes="1").base, "2025-03")["supplier_payment"] == 10_510_000
 
 
+def test_an_open_month_that_seems_to_lack_invoices_stands_but_sets_no_average():
+    march = [("2025-03", *row[1:]) for row in FEBRUARY]
+    april = [("2025-04", *FEBRUARY[0][1:]), ("2025-04", "supplier_payment", 2_000_000)]
+    case = ahead(book(*FEBRUARY, *march, *april), closes="2", revenue="summer=0.1", supply_cost="summer=0.1").base
+    assert month_of(case, "2025-04")["supplier_payment"] == 2_000_000
+    assert month_of(case, "2025-05") == MARCH
+    assert [one.months for one in case.assumed if "look for a missing row" in one.source] == [("2025-04",)]
+
+
 def test_a_one_time_item_is_not_projected():
     assert month_of(ahead(book(*FEBRUARY, ("2025-02", "disallowance", 900_000)), closes="1").base, "2025-03") == MARCH
 
@@ -114,7 +123,7 @@ def test_what_is_missing_is_refused_at_once_and_never_zero():
     with pytest.raises(AssumptionsRefused) as refusal:
         ahead(book(yields={}, months=6))
     assert set(refusal.value.by_option) == {"base_yield", "monthly_kwh", "revenue", "supply_cost", "other_costs"}
-    assert "RSCP: no summer month from which to take revenue per kWh, for 2025-06 to 2025-09" in str(refusal.value)
+    assert "RSCP: no summer month from which to take revenue per kWh, from 2025-06" in str(refusal.value)
     given = ahead(book(yields={}, months=6), **FLAT, base_yield="0", monthly_kwh="50,000,000").base
     assert given.closes[0].charges["RSCP"].forecast_kwh == 250_000_000
 

@@ -162,6 +162,8 @@ class Projector:
             source = "The ledger" + f", though unlike the months before it has no {' or '.join(missing)}" * bool(
                 missing
             )
+            if month in history.lopsided:
+                source += ". Cost is unusually far from revenue, so no average uses it: look for a missing row"
             self._assume(month, "Postings", "As posted", source)
             return Activity(
                 "posted", history.billed_kwh(month) or self.outlook.forecast_kwh(history, month) or Decimal()

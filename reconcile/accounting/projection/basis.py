@@ -35,10 +35,14 @@ class Basis:
         self._lacking[service, what, name, otherwise].add(month)
 
     def check(self) -> None:
-        by_option = defaultdict(list)
+        alike: defaultdict[tuple[str, str], list[str]] = defaultdict(list)
         for (service, what, name, otherwise), months in self._lacking.items():
+            when = f"from {min(months)}" if "," in spans(months, 1) else f"for {spans(months, 1)}"
             remedy = f"Give it with {option(name)}" + f", or {otherwise}" * bool(otherwise)
-            by_option[name].append(f"{service}: " * bool(service) + f"{what}, for {spans(months)}. {remedy}.")
+            alike[name, f"{what}, {when}. {remedy}."] += filter(None, [service])
+        by_option = defaultdict(list)
+        for (name, message), services in alike.items():
+            by_option[name].append(f"{' and '.join(services)}: " * bool(services) + message)
         if by_option:
             raise AssumptionsRefused("The look ahead needs more than the book holds:", dict(by_option))
 

@@ -49,6 +49,12 @@ class LookAhead:
         """The what-if, or the base case if there is none."""
         return self.what_if or self.base
 
+    @property
+    def what_if_is_idle(self) -> bool:
+        """Whether there is one, and it changes no figure."""
+        pairs = zip(self.case.closes, self.base.closes, strict=True)
+        return self.what_if is not None and all(own.charges == base.charges for own, base in pairs)
+
 
 def _row(settings: Settings, month: Month, service: str, kind: str, cents: int) -> Batch:
     sign = settings.chart.kinds[kind].sign

@@ -5,6 +5,7 @@ from collections.abc import Collection
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
+from statistics import median
 
 from reconcile.accounting.batches import headings_with_rows
 from reconcile.accounting.books import Books
@@ -73,8 +74,26 @@ class History:
         }
 
     @cached_property
+    def _whole(self) -> list[Month]:
+        return sorted(month for month in self._posted if self.is_whole(month))
+
+    @cached_property
+    def lopsided(self) -> set[Month]:
+        """Open months whose cost is so far from their revenue, beside other months', that rows may be missing."""
+        ratios = {
+            month: Fraction(sum(self._posted[month][kind] for kind in SUPPLY), revenue)
+            for month in self._whole[-_MONTHS_OF_HISTORY:]
+            if (revenue := sum(self._posted[month][kind] for kind in REVENUE)) > 0
+        }
+        if len(ratios) < 3:
+            return set()
+        usual, first_open = median(ratios.values()), self.books.first_open
+        allowed = usual * Fraction(self.books.settings.on(first_open).review.per_kwh_percent) / 100
+        return {month for month, ratio in ratios.items() if month >= first_open and abs(ratio - usual) > allowed}
+
+    @cached_property
     def recent(self) -> list[Month]:
-        return sorted(month for month in self._posted if self.is_whole(month))[-_MONTHS_OF_HISTORY:]
+        return [month for month in self._whole if month not in self.lopsided][-_MONTHS_OF_HISTORY:]
 
     def _sold(self, month: Month) -> Decimal | None:
         forecast = self.books.newest_kwh(month, self.service, self.books.settings.on(month).charge.loss_factors)

@@ -78,7 +78,7 @@ class Outlook:
         elif self._latest_yield:
             version = self.books.records["yield"][self._latest_yield]
             percent = Decimal(version[0].values["percent"])
-            source = f"The latest in the book, of {self._latest_yield}: {source_of(version)}"
+            source = f"{source_of(version)}, the latest in the book, of {self._latest_yield}"
         else:
             self.basis.lack("", month, "No two-year Treasury yield", "base_yield", "import FRED's DGS2 download")
             return
