@@ -4,12 +4,12 @@ Money, rates and kWh are `Decimal`, never float, and what is not known is None. 
 """
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Any, Literal, TypeVar, get_args
 
 from pandas import DataFrame
 
@@ -21,6 +21,7 @@ from reconcile.accounting.months import Month
 from reconcile.errors import Fault, Refused
 from reconcile.operations import book as books
 from reconcile.operations import closing, importing, inquiries, listing, look_ahead
+from reconcile.reading import typed
 from reconcile.reading.assumptions import read_assumptions
 from reconcile.reading.options import ReadOptions
 from reconcile.reports import as_json
@@ -31,7 +32,7 @@ from reconcile.reports.wording import filing_warnings
 __all__ = ["Book", "CloseResult", "Fault", "ImportResult", "LookAhead", "Refused", "open_book"]
 
 _Figure = str | int | float | Decimal
-_LONGEST_REASON = 1000
+_T = TypeVar("_T")
 
 # In these lists of columns, $ marks a Decimal.
 _BALANCES = "deferral month $opening $activity $interest_percent $interest $closing closed"
@@ -88,9 +89,9 @@ def _charges(closes: Iterable[Close]) -> DataFrame:
     )
 
 
-def _month(typed: object) -> Month:
+def _read(reader: Callable[[str], _T], text: object) -> _T:
     try:
-        return Month(str(typed))
+        return reader(str(text))
     except ValueError as error:
         raise Refused(f"{error}.") from None
 
@@ -100,25 +101,19 @@ def _text(figure: _Figure) -> str:
     return f"{Decimal(str(figure)):f}" if isinstance(figure, float | Decimal) else str(figure)
 
 
-def _typed(value: _Figure | Mapping[str, _Figure] | None) -> str | list[str] | None:
+def _as_typed(value: _Figure | Mapping[str, _Figure] | None) -> str | list[str] | None:
     if isinstance(value, Mapping):
         return [f"{key}={_text(figure)}" for key, figure in value.items()]
     return None if value is None else _text(value)
 
 
 def _filed(rates: Mapping[str, _Figure] | None, reason: str | None) -> dict[str, FiledRate]:
-    words, filed = " ".join((reason or "").split()), {}
-    if bool(rates) != bool(words) or len(words) > _LONGEST_REASON:
-        raise Refused(f"rates and reason go together. Give the reason in words, up to {_LONGEST_REASON:,} characters.")
-    for service, typed in (rates or {}).items():
-        try:
-            rate = Decimal(str(typed))
-        except InvalidOperation:
-            rate = Decimal("NaN")
-        if not (rate.is_finite() and -20 <= rate.adjusted() <= 9):
-            raise Refused(f"{typed} is not a rate in dollars per kWh before tax, such as -0.001250.")
-        filed[service.upper()] = FiledRate(rate, words)
-    return filed
+    if bool(rates) != bool(reason):
+        raise Refused("rates and reason go together: give both, or neither.")
+    return {
+        service.upper(): FiledRate(_read(typed.rate, _text(rate)), _read(typed.reason, reason))
+        for service, rate in (rates or {}).items()
+    }
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,7 +200,7 @@ class Book:
         estimates: bool = False,
     ) -> DataFrame:
         """Postings, each with its file and row. Months are those in which they posted; text matches any part."""
-        first, last = (None if month is None else _month(month) for month in (since, until))
+        first, last = (None if month is None else _read(typed.month, month) for month in (since, until))
         wanted = listing.LedgerFilter(
             first, last, deferral, service, kind, counterparty, reference, file, posting, late, estimates
         )
@@ -227,7 +222,7 @@ class Book:
         self, *, deferral: str | None = None, **assumptions: _Figure | Mapping[str, _Figure] | None
     ) -> LookAhead:
         """The closes to come. The assumptions are the options of `reconcile project`. It stores nothing."""
-        read = read_assumptions({name: _typed(value) for name, value in assumptions.items()})
+        read = read_assumptions({name: _as_typed(value) for name, value in assumptions.items()})
         data = look_ahead_data(look_ahead.look_ahead(self._book, read, _name(deferral)))
         return LookAhead(**{table.key: _table_frame(table) for table in data.tables}, notes=data.notes)
 
@@ -269,7 +264,7 @@ class Book:
         """Makes the close and writes its package; or only prepares it, if the book requires approval."""
         if issued is not None and type(issued) is not date:
             raise Refused(f"issued must be a datetime.date, not {issued!r}.")
-        request = closing.CloseRequest(_month(effective), _filed(rates, reason), issued, _name(deferral))
+        request = closing.CloseRequest(_read(typed.month, effective), _filed(rates, reason), issued, _name(deferral))
         return _result(closing.close(self._book, request))
 
 

@@ -23,7 +23,9 @@ def add_project(command: AddCommand) -> None:
         "--new-revenue RSCP:summer:2027-06=0.1312 --new-revenue RSCP:winter:2027-06=0.1288",
     )
     add_deferral(project)
-    project.add_argument("--months", action="store_true", help="show each month too, as files always do")
+    project.add_argument(
+        "--months", action="store_true", help="show each month too, as a workbook or a PDF always does"
+    )
     form = project.add_mutually_exclusive_group()
     form.add_argument("--csv", action="store_true", help="print the closes as CSV")
     form.add_argument("--json", action="store_true", help="print JSON")

@@ -1,0 +1,100 @@
+"""The look ahead. Its form is the address, so a scenario is a link."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+from starlette.responses import Response
+
+from reconcile.accounting.projection.assumptions import AssumptionsRefused, option
+from reconcile.accounting.projection.closes import LookAhead
+from reconcile.errors import Refused
+from reconcile.operations.look_ahead import look_ahead
+from reconcile.reading.assumptions import BASE_FIELDS, FIELDS, read_assumptions
+from reconcile.reports.look_ahead import look_ahead_data, look_ahead_report
+from reconcile.reports.tabular.report import Report
+from reconcile.web.charts import Chart, Series, line_chart
+from reconcile.web.downloads import FORMS, report_download
+from reconcile.web.routing import Pages
+from reconcile.web.visit import Visit
+
+pages = Pages()
+
+_LABELS = {option(field.name): f"“{field.label}”" for field in FIELDS.values()}
+_CAP_IN_SIGHT = 4
+"""A cap more than this many times every charge would flatten the chart, and is left to the table."""
+
+
+def _labeled(text: str) -> str:
+    """With options named as the form names them."""
+    return re.sub(r"--[a-z-]+", lambda found: _LABELS.get(found[0], found[0]), text)
+
+
+def _report(ahead: LookAhead) -> Report:
+    report = look_ahead_report(ahead)
+    tables = [
+        replace(table, rows=[[*row[:-1], _labeled(str(row[-1]))] for row in table.rows])
+        if table.key == "assumptions"
+        else table
+        for table in report.tables
+    ]
+    return replace(report, tables=tables, notes=[_labeled(note) for note in report.notes])
+
+
+def _charts(ahead: LookAhead) -> Iterator[Chart | None]:
+    labels = [close.cycle.effective for close in ahead.base.closes]
+    for service in ahead.settings.services:
+        base, case = ([close.charges[service] for close in one.closes] for one in (ahead.base, ahead.case))
+        series = [Series("Base case", [one.rate for one in base], "base" if ahead.what_if else "first", stepped=True)]
+        if ahead.what_if:
+            series.append(Series("What-if", [one.rate for one in case], stepped=True))
+        limits, rates, caps = [one.limit for one in case], [one.rate for one in (*base, *case)], list[Series]()
+        lowest = min(filter(None, limits), default=None)
+        for sign in (1, -1):
+            if lowest and any(sign * rate * _CAP_IN_SIGHT >= lowest for rate in rates):
+                caps.append(
+                    Series("" if caps else "Cap", [one and sign * one for one in limits], "limit", stepped=True)
+                )
+        yield line_chart(f"{service} charge, $/kWh before tax", labels, [*series, *caps])
+
+
+def _worked_out(visit: Visit, deferral: str | None) -> tuple[LookAhead, Report]:
+    assumptions = read_assumptions({name: visit.query.text(name) for name in FIELDS})
+
+    def work() -> tuple[LookAhead, Report]:
+        ahead = look_ahead(visit.book, assumptions, deferral)
+        return ahead, _report(ahead)
+
+    # By its text, since 5 and 5.0 are equal, but are printed as they were typed.
+    return visit.remember(("look ahead", deferral, repr(assumptions)), work)
+
+
+@pages.get("/look-ahead", "viewer")
+def look_ahead_page(visit: Visit) -> Response:
+    query, settings = visit.query, visit.ledger.settings
+    deferral, form = query.choice("deferral", settings.declared_charges), query.choice("as", FORMS)
+    stated = {name for name in FIELDS if query.text(name)}
+    ahead, report, lacking = None, None, []
+    try:
+        if not query.faulty:
+            ahead, report = _worked_out(visit, deferral)
+    except Refused as refusal:
+        if stated and isinstance(refusal, AssumptionsRefused):
+            query.errors |= {name: _labeled(" ".join(faults)) for name, faults in refusal.by_option.items()}
+        else:
+            lacking = [_labeled(str(fault)) for fault in refusal.faults] or [refusal.summary]
+    if form and ahead and report:
+        return report_download(look_ahead_data(ahead) if form == "csv" else report, "look-ahead", form)
+    return visit.render(
+        "look_ahead.html",
+        fields=FIELDS,
+        base_fields=[field.name for field in BASE_FIELDS],
+        in_use=stated | set(query.errors),
+        deferral=deferral,
+        settings=settings.narrowed(deferral),
+        declared=settings.declared_charges,
+        lacking=lacking,
+        ahead=ahead,
+        report=report,
+        charts=list(filter(None, _charts(ahead))) if ahead else [],
+    )
