@@ -18,7 +18,8 @@ from reconcile.operations.attachments import Attachment, attach_to_close
 from reconcile.operations.book import open_book
 from reconcile.operations.closing import CloseRequest, close, preview, propose, store_close
 from tests.jobs.office import entries
-from tests.support import WORKED
+from tests.subledgers.declared import with_scc
+from tests.support import CASES, WORKED
 
 JUNE = CloseRequest(Month("2025-06"))
 MEMO = Attachment("memo.txt", b"A made-up memo")
@@ -236,6 +237,29 @@ def test_verify_finds_a_close_that_was_not_properly_approved(guarded, actor, app
         about = {"approval": {"preparation": id}} if approves else {}
         store_close(session, propose(book, session, replace(JUNE, filed=rate)), about)
     assert words in guarded("verify", status=1).text
+
+
+def test_a_declared_charge_is_prepared_and_approved_apart_from_bgs(guarded):
+    with_scc(guarded)
+    scc, bgs, book = prepare(guarded, deferral="SCC"), prepare(guarded), by(guarded, "approver")
+    assert guarded("status").text.count("It waits for approval") == 2
+    assert [one.id for one in preparations(book, "2025-06-SCC")] == [scc]
+    assert approve(book, bgs).folder.name == "2025-06"
+    # 1,007,512.50 / 12,000,000 kWh.
+    assert approve(book, scc).filing.close.charges["SCC"].rate == Decimal("0.083959")
+    guarded("verify")
+
+
+def test_reopening_the_previous_close_stops_an_approval(desk):
+    desk.play(CASES / "reco-cap")
+    desk("reopen", "--effective", "2025-09", "--reason", "To prepare it")
+    require_approval(book := by(desk, "approver"), True)
+    id = prepare(desk, effective=Month("2025-09"))
+    desk("reopen", "--effective", "2025-06", "--reason", "Late invoice")
+    with pytest.raises(Refused, match="The next close is effective 2025-06"):
+        approve(book, id)
+    prepare(desk)
+    assert states(desk) == ["superseded", "waiting"]
 
 
 def test_the_command_line_takes_a_note_and_files(guarded):
