@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, func, select
 
+from db import accounts
 from db.job_tables import NOTICE
 
 
@@ -17,6 +18,9 @@ class Notice:
     body: str
     close: str | None = None
     """The name of the close whose filing ends this reminder."""
+    roles: Collection[str] = ()
+    names: Collection[str] = ()
+    """It goes to the accounts that have one of these roles or names, as well as to mail.to."""
 
 
 @dataclass(frozen=True)
@@ -27,17 +31,24 @@ class Queued:
     queued_at: str
     token: str
     """The unique part of its Message-ID."""
+    recipients: tuple[str, ...] = ()
+    """The addresses of its accounts, as they were when it was queued."""
 
 
 def queue(connection: Connection, notice: Notice, at: str) -> None:
     if connection.scalar(select(NOTICE.c.id).where(NOTICE.c.key == notice.key)) is None:
         id = (connection.scalar(select(func.max(NOTICE.c.id))) or 0) + 1
-        connection.execute(NOTICE.insert(), {**vars(notice), "id": id, "queued_at": at, "token": uuid.uuid4().hex})
+        recipients = "\n".join(accounts.addresses(connection, notice.roles, notice.names)) or None
+        said = {"key": notice.key, "subject": notice.subject, "body": notice.body, "close": notice.close}
+        row = {**said, "id": id, "queued_at": at, "token": uuid.uuid4().hex, "recipients": recipients}
+        connection.execute(NOTICE.insert(), row)
 
 
 def unsent(connection: Connection) -> list[Queued]:
-    query = select(*NOTICE.c["id", "subject", "body", "queued_at", "token"]).where(NOTICE.c.sent_at.is_(None))
-    return [Queued(*row) for row in connection.execute(query.order_by(NOTICE.c.id))]
+    return [
+        Queued(row.id, row.subject, row.body, row.queued_at, row.token, tuple((row.recipients or "").splitlines()))
+        for row in connection.execute(select(NOTICE).where(NOTICE.c.sent_at.is_(None)).order_by(NOTICE.c.id))
+    ]
 
 
 def mark_sent(connection: Connection, id: int, at: str) -> None:

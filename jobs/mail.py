@@ -30,7 +30,8 @@ def _header_text(text: str) -> str:
 def _message(notice: Queued, terms: MailTerms, company: str | None) -> EmailMessage:
     message = EmailMessage(SMTP.clone(cte_type="7bit"))
     message["Subject"] = _header_text(f"{company or 'reconcile'}: {notice.subject}")
-    message["From"], message["To"] = terms.sender, ", ".join(terms.to or ())
+    recipients = {address.lower(): address for address in (*(terms.to or ()), *notice.recipients)}
+    message["From"], message["To"] = terms.sender, ", ".join(recipients.values())
     message["Date"] = format_datetime(datetime.fromisoformat(notice.queued_at).astimezone(NEW_JERSEY))
     message["Message-ID"] = f"<{notice.token}@{str(terms.sender).partition('@')[2]}>"
     message["Auto-Submitted"] = "auto-generated"
@@ -83,6 +84,7 @@ def send(run: Run, notices: Sequence[Queued]) -> None:
                 outbox.mark_sent(connection, notice.id, run.book.stamp().at)
             run.report(JOB, "done", f"Sent: {notice.subject}")
             if refused:
-                run.report(JOB, "needs a person", f"The mail server refused {', '.join(refused)}. Check mail.to.")
+                where = "mail.to and the accounts' addresses" if notice.recipients else "mail.to"
+                run.report(JOB, "needs a person", f"The mail server refused {', '.join(refused)}. Check {where}.")
     if refusals:
         raise Refused("\n".join(refusals))

@@ -10,6 +10,7 @@ from jobs.due import closing_day
 from jobs.run import Run
 from jobs.standing import MadeClose, Standing
 from jobs.trays import Trays
+from reconcile.operations.approval_notices import APPROVERS
 from reconcile.operations.approval_state import Preparation
 from reconcile.operations.places import INBOX
 
@@ -65,7 +66,7 @@ def _remind_to_approve(run: Run, preparation: Preparation) -> None:
     body = f"{subject}. {entry.actor} prepared it, as entry {entry.id}."
     run.report(JOB, "needs a person" if run.day > file_by else "waiting", body)
     if run.day >= file_by:
-        run.queue(Notice(f"approve {name} {entry.id} {_stage(file_by, run.day)}", subject, body, name))
+        run.queue(Notice(f"approve {name} {entry.id} {_stage(file_by, run.day)}", subject, body, name, APPROVERS))
 
 
 def _setback(one: Preparation) -> tuple[str, Sequence[str]]:
@@ -82,11 +83,11 @@ def _remind_to_close(run: Run, standing: Standing) -> None:
     name, start = standing.name(cycle.effective), closing_day(standing.books.settings, cycle)
     if run.day < max(start - EARLY_WARNING, cycle.through.plus(1).first_day):
         return
-    details = list(standing.lacking)
+    details, preparers = list(standing.lacking), []
     if (one := standing.preparation) and standing.is_left_to_people:
         what, why = _setback(one)
         kind, subject = f"{one.state} {one.id}", f"The close effective {name} {what}"
-        details = list(dict.fromkeys([*why, *details]))
+        details, preparers = list(dict.fromkeys([*why, *details])), [one.entry.actor]
     elif name in standing.reopened:
         kind, subject = "reopened", f"The close effective {name} was reopened, and waits for a person to close it"
     elif standing.lacking:
@@ -98,7 +99,7 @@ def _remind_to_close(run: Run, standing: Standing) -> None:
     outcome: Outcome = "waiting" if run.day < start else "needs a person"
     run.report(JOB, outcome, body)
     stage = "early" if run.day < start else _stage(cycle.file_by, run.day)
-    run.queue(Notice(f"{kind} {name} {stage}", subject, body, name))
+    run.queue(Notice(f"{kind} {name} {stage}", subject, body, name, names=preparers))
 
 
 def remind(run: Run, standing: Standing) -> None:

@@ -1,7 +1,6 @@
 """Tells approvers and preparers what the others did. A notice is stored with the entry that it tells of."""
 
 from collections.abc import Collection, Sequence
-from datetime import date
 
 from db import chain, outbox
 from db.outbox import Notice
@@ -23,10 +22,11 @@ def _tell(
     roles: Collection[str] = (),
     names: Collection[str] = (),
 ) -> None:
-    day = date.fromisoformat(entry.at[:10])
-    if session.settings.on(Month.of(day.year, day.month)).mail.host:
+    if session.settings.on(Month(entry.at[:7])).mail.host:
         body = "\n".join(filter(None, lines)).encode(errors="replace").decode()
-        notice = Notice(f"{entry.type} {name} {entry.id}", f"The close effective {name} {news}", body, name)
+        notice = Notice(
+            f"{entry.type} {name} {entry.id}", f"The close effective {name} {news}", body, name, roles, names
+        )
         outbox.queue(session.connection, notice, entry.at)
 
 

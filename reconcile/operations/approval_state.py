@@ -1,6 +1,5 @@
 """Reads from the chain whether closes need approval, and what has become of each one that was prepared."""
 
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,6 +8,7 @@ from typing import Literal
 from sqlalchemy import Connection
 
 from db import chain
+from db.accounts import folded
 from reconcile.accounting.close_record import CloseRecord
 from reconcile.accounting.months import Month
 from reconcile.errors import Refused
@@ -75,8 +75,7 @@ class Preparation:
 
 
 def same_person(one: str, other: str) -> bool:
-    first, second = (unicodedata.normalize("NFKC", name).casefold().split() for name in (one, other))
-    return first == second
+    return folded(one) == folded(other)
 
 
 def checked_comment(text: str, what: str = "comment") -> str:

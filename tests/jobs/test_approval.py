@@ -10,6 +10,7 @@ import pytest
 from jobs import closes
 from jobs.scheduler import Scheduler
 from reconcile.accounting.charge import FiledRate
+from reconcile.operations.accounts import add_account
 from reconcile.operations.approval import approve, require_approval, send_back
 from tests.jobs.office import drop, drop_june, entries, files, names, run_due
 from tests.operations.test_approval import by, prepare, states
@@ -94,6 +95,35 @@ def test_a_pass_does_not_make_a_preparation_stale_by_exporting_its_journal(worke
     id = prepare(worked)
     run_due(worked, DUE)
     assert approve(by(worked, "approver"), id).status == "closed"
+
+
+def test_approvers_and_the_preparer_are_mailed_at_their_own_addresses(mailing, post, engine):
+    def mail(day="2025-05-02"):
+        run_due(mailing, day)
+        sent = {m["Subject"].partition("2025-06 ")[2]: m for m in post.messages if "The close" in m["Subject"]}
+        post.messages.clear()
+        assert all(message.recipients[:2] == ["rates@example.com", "ledger@example.com"] for message in sent.values())
+        return sent, {news: [to.partition("@")[0] for to in message.recipients[2:]] for news, message in sent.items()}
+
+    guard(mailing)
+    for role in ("admin", "viewer", "preparer", "approver"):
+        add_account(by(mailing, "admin"), role, role, "a made-up long phrase", f"{role}@example.com")
+    assert mail()[1] == {}
+    id, approver = prepare(mailing, filed=HELD, note="Bcc: x@example.com"), by(mailing, "approver")
+    prepare(mailing, filed=HELD)
+    sent, told = mail()
+    assert {news: sorted(to) for news, to in told.items()} == {"waits for approval": ["admin", "approver"]}
+    assert "not the computed rate: Held" in sent["waits for approval"].get_content()
+    assert "approver" in mail(FILE_BY)[1]["waits for approval; the filing is due today, 2025-05-16"]
+    assert mail(FILE_BY)[1] == {}
+
+    send_back(approver, id, "File the computed rate")
+    sent, told = mail()
+    assert told == {"was sent back": ["preparer"]} and "File the computed rate" in sent["was sent back"].get_content()
+    approve(approver, prepare(mailing))
+    assert mail()[1]["is approved"] == ["preparer"]
+    mailing("reopen", "--effective", "2025-06", "--reason", "Late invoice")
+    assert sorted(mail()[1]["was reopened"]) == ["admin", "approver"]
 
 
 KILLED = """
