@@ -28,6 +28,7 @@ from reconcile.operations.import_records import RecordPlan, plan_records, plan_s
 from reconcile.operations.layouts import saved_layouts
 from reconcile.operations.state import encoded
 from reconcile.operations.subledgers import KindPosted, post_subledgers
+from reconcile.reading.files import InputFile as InputFile
 from reconcile.reading.files import ReadFile, load, read_file
 from reconcile.reading.layouts.layout import Layout
 from reconcile.reading.options import ReadOptions
@@ -41,17 +42,6 @@ class ImportOptions:
     dry_run: bool = False
     reading: ReadOptions = field(default_factory=ReadOptions)
     progress: Progress = quietly
-
-
-@dataclass(frozen=True)
-class InputFile:
-    """A file whose name is only text, as when it was sent over a network."""
-
-    name: str
-    content: bytes | Path = field(repr=False)
-
-    def read(self) -> bytes:
-        return self.content if isinstance(self.content, bytes) else load(self.content)
 
 
 @dataclass(frozen=True)

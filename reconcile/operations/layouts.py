@@ -5,7 +5,7 @@ from pathlib import Path
 
 from reconcile.errors import Refused, suggestion
 from reconcile.operations.book import Book
-from reconcile.reading.files import load
+from reconcile.reading.files import InputFile, load
 from reconcile.reading.layouts.drafting import Draft, draft
 from reconcile.reading.layouts.layout import Layout
 from reconcile.reading.options import ReadOptions
@@ -22,6 +22,7 @@ def saved_layouts(book: Book, wanted: str | None) -> Sequence[Layout]:
     return layouts
 
 
-def draft_layout(book: Book, path: Path, options: ReadOptions) -> Draft:
+def draft_layout(book: Book, path: Path | InputFile, options: ReadOptions) -> Draft:
     settings = read_book_toml(book.book_toml())[0]
-    return draft(path.name, load(path), settings.chart, options, saved_layouts(book, options.layout))
+    content = load(path) if isinstance(path, Path) else path.read()
+    return draft(path.name, content, settings.chart, options, saved_layouts(book, options.layout))

@@ -131,11 +131,14 @@ def add_unread(rows: RowsBuilder, file: ReadFile, content: bytes, options: ReadO
         merged = ", added into an earlier row" if file.type == "forecast" else ""
         note = f"Ignored by the layout{merged}, or a total or a note."
     table = written_table(content, options, file.layout)
-    found = table.cells(numbers.tolist())
+    found, unmapped = table.cells(numbers.tolist()), set(file.unmapped)
     while batch := list(islice(found, _AT_ONCE)):
         if file.layout:
             pairs = (zip(table.headings, cells, strict=False) for _, cells in batch)
             shown: dict[str, object] = {"_written": [[pair for pair in row if pair[1].strip()] for row in pairs]}
         else:
             shown = {n: [cells[at] if at < len(cells) else "" for _, cells in batch] for n, at in table.places.items()}
-        rows.add([number for number, _ in batch], "left_out", {**shown, "_as_text": True, "_note": note})
+        waits = [number in unmapped for number, _ in batch]
+        fates = np.where(waits, FATES.index("refused"), FATES.index("left_out")).astype(np.uint8)
+        notes = ["The layout does not map its account." if is_waiting else note for is_waiting in waits]
+        rows.add([number for number, _ in batch], fates, {**shown, "_as_text": True, "_note": notes})

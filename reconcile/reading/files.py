@@ -37,6 +37,17 @@ _TOO_LARGE = f"larger than the limit of {limits.FILE_BYTES // limits.MEGABYTE} M
 
 
 @dataclass(frozen=True)
+class InputFile:
+    """A file whose name is only text, as when it was sent over a network."""
+
+    name: str
+    content: bytes | Path = field(repr=False)
+
+    def read(self) -> bytes:
+        return self.content if isinstance(self.content, bytes) else load(self.content)
+
+
+@dataclass(frozen=True)
 class ReadFile:
     name: str
     type: Literal["postings"] | RecordType | None
@@ -52,6 +63,8 @@ class ReadFile:
     """The saved layout through which it was read. Its postings may then have `SHARED` for a service."""
     rows: Integers | None = field(default=None, compare=False, repr=False)
     """The number of every row under the header that is not blank; None if the file as a whole is unreadable."""
+    unmapped: Sequence[int] = ()
+    """The rows of accounts that the layout does not place."""
 
 
 def read_file(
@@ -84,7 +97,7 @@ def read_file(
         rows = None
     faults = sorted(findings.faults, key=lambda fault: fault.row or 0)
     type = file_type.name if file_type else None
-    return ReadFile(name, type, postings, records, faults, findings.notices, layout, rows)
+    return ReadFile(name, type, postings, records, faults, findings.notices, layout, rows, findings.unmapped)
 
 
 def sheets_of(content: bytes, options: ReadOptions, findings: Findings) -> list[Sheet]:

@@ -25,6 +25,8 @@ class Findings:
     file: str
     faults: list[Fault] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
+    unmapped: list[int] = field(default_factory=list)
+    """Every row of an account that its layout does not place. Only the account's first has a fault."""
 
     def fault(self, message: str, row: int | None = None, column: str | None = None, value: str = "") -> None:
         self.faults.append(Fault(message, self.file, row, column, value.strip() or None))

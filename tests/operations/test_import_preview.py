@@ -111,6 +111,8 @@ def test_an_exports_rows_are_split_ignored_or_wait_for_kwh(worked):
     listed = seen.files[0].rows.page()
     assert {row.values["service"]: row.values["amount"] for row in listed[:2]} == {"RSCP": 6, "CIEP": 2}
     assert listed[2].written == [("Per", "2025-06"), ("Acct", "1"), ("Net", "5.00")]
+    unmapped = preview(worked, file("Per,Acct,Net", "2025-06,7,1.00", "2025-06,7,2.00", "2025-06,1,5.00"))
+    assert fates(unmapped) == [(2, "refused"), (3, "refused"), (4, "left_out")]
 
 
 def test_every_type_of_file_is_listed_and_subledgers_show_what_then_posts(desk):

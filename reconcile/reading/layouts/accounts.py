@@ -46,6 +46,7 @@ def unfilled(line: AccountLine, layout: Layout) -> list[str]:
 def _refuse_unmapped(entries: pd.DataFrame, layout: Layout, unmapped: list[Account], findings: Findings) -> None:
     what = "a service and a kind" if layout.type == "postings" else "a service"
     remedy = f"Give it {what}, or ignore = true, in the accounts of [layout.{layout.name}] in book.toml."
+    findings.unmapped += [row for account in unmapped for row in entries.index[account.positions].tolist()]
     for account in unmapped[:MOST_ACCOUNTS_NAMED]:
         total, first_row = total_of(entries, layout, account.positions), int(entries.index[account.positions[0]])
         findings.fault(f"{account} is not mapped: {total}. {remedy}", first_row)

@@ -1,0 +1,63 @@
+"""The form for one posting that no file brings."""
+
+import secrets
+from dataclasses import fields
+
+from starlette.responses import Response
+
+from reconcile.errors import Refused
+from reconcile.operations import attachments
+from reconcile.operations.manual_entry import (
+    EntryRefused,
+    ManualEntry,
+    enterable_kinds,
+    manual_entry_at,
+    post_manual_entry,
+)
+from reconcile.reading.limits import MEGABYTE
+from reconcile.web.routing import FORM_BYTES, Pages
+from reconcile.web.visit import Visit
+
+pages = Pages()
+
+LARGEST_BYTES = 4 * attachments.LARGEST_BYTES
+_TEXTS = [field.name for field in fields(ManualEntry) if field.name != "prior_period"]
+
+
+@pages.get("/manual-entry", "preparer")
+def entry_form(visit: Visit) -> Response:
+    """Each showing has a key of its own, by which a second click on the same form is known."""
+    chart, number = visit.ledger.settings.chart, visit.query.whole("posted")
+    kinds = [chart.kinds[name] for name in enterable_kinds(chart)]
+    services = [deferral for name, deferral in chart.deferrals.items() if any(name in k.deferrals for k in kinds)]
+    return visit.render(
+        "manual_entry.html",
+        kinds=kinds,
+        chart=chart,
+        services=[(one.name, f"{one.name}: {one.title}") for one in services],
+        first_open=visit.ledger.books().first_open,
+        key=secrets.token_urlsafe(),
+        posted=manual_entry_at(visit.book, number) if number else None,
+        megabytes=(attachments.LARGEST_BYTES // MEGABYTE, LARGEST_BYTES // MEGABYTE),
+    )
+
+
+@pages.post("/manual-entry", "preparer", LARGEST_BYTES + FORM_BYTES)
+def post_entry(visit: Visit) -> Response:
+    form = visit.form
+    entry = ManualEntry(**{name: form.text(name) for name in _TEXTS}, prior_period=form.flag("prior_period"))
+    key = form.text("key") or None
+    if form.faulty:
+        return entry_form(visit)
+    try:
+        entered = post_manual_entry(visit.book, entry, form.attachments("attachments"), key)
+    except EntryRefused as refusal:
+        for fault in refusal.faults:
+            if fault.column:
+                words = f"{fault.file}: {fault.message}" if fault.file else fault.message
+                form.errors.setdefault(fault.column, words if fault.file else words[0].upper() + words[1:])
+        if others := [fault for fault in refusal.faults if not fault.column]:
+            form.refusal = Refused(refusal.summary, others)
+        return entry_form(visit)
+    visit.tell(*(notice[0].upper() + notice[1:] for notice in entered.notices), tone="warning")
+    return visit.redirect(f"/manual-entry?posted={entered.entry}")

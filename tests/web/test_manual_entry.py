@@ -1,0 +1,40 @@
+from tests.web.office import hidden, link, words
+
+LABELS = ("the posting in the ledger", "the entry in the audit trail")
+VALUES = {"month": "2025-06", "service": "RSCP", "kind": "bgs_revenue", "amount": "1,250", "reason": "A late bill"}
+
+
+def post(office, form, status=200, files=None, **values):
+    return office.preparer.post("/manual-entry", status, files, key=hidden(form, "key"), **VALUES | values)
+
+
+def june(office):
+    return [row["amount"] for row in office.desk("ledger", "--from", "2025-06", "--json").json]
+
+
+def test_an_entry_posts_once_for_each_form_with_its_reason_and_files(office):
+    form, files = office.preparer.get("/manual-entry"), [("attachments", ("<i>bill.pdf", b"%PDF"))]
+    for _ in range(2):
+        done = post(office, form, files=files, memo="<b>bold</b>")
+    assert "posted 1,250.00 to BGS revenue in June 2025. It lowers the RSCP balance by 1,250.00" in words(done)
+    assert june(office) == ["1250.00"]
+    ledger, audit = (office.viewer.get(link(done, label)) for label in LABELS)
+    assert "<b>bold</b>" in words(ledger)
+    assert "A late bill" in words(audit)
+    assert "<i>bill.pdf" in words(audit)
+    assert "already had an equal posting" in words(post(office, done))
+    assert june(office) == ["1250.00", "1250.00"]
+
+
+def test_faults_stand_beside_their_fields_and_what_was_typed_is_kept(office):
+    office.desk.close("2025-06")
+    form, files = office.preparer.get("/manual-entry"), [("attachments", ("<i>empty.pdf", b""))]
+    refused = post(office, form, 422, files, month="2025-03", reason="", memo='"><b>')
+    assert 'name="reason" aria-invalid="true"' in refused.text
+    assert 'name="attachments" aria-invalid="true"' in refused.text
+    assert "2025-03 is closed" in words(refused)
+    assert 'value="1,250"' in refused.text
+    assert 'value="bgs_revenue" selected' in refused.text
+    assert "<b>" not in refused.text
+    assert "<i>" not in refused.text
+    assert "in May 2025, for March 2025" in words(post(office, refused, month="2025-03", prior_period="1"))
