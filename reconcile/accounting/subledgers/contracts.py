@@ -10,6 +10,7 @@ from reconcile.accounting.money import round_to
 from reconcile.accounting.months import Month
 from reconcile.accounting.records import Record
 from reconcile.accounting.subledgers.computed import Sources, months_of_energy_year
+from reconcile.accounting.subledgers.shared_prices import capacity_cost, true_up_per_mwh
 
 STATUSES = ("preliminary", "final", "correction")
 _SUMMER = range(6, 10)
@@ -80,12 +81,12 @@ class Capacity:
     @property
     def annual_cost(self) -> Fraction:
         """In dollars, were all the tranches eligible. RSCP only."""
-        return Fraction(self.per_mw_day) * Fraction(given(self.obligation_mw)) * self.days
+        return capacity_cost(Fraction(self.per_mw_day), Fraction(given(self.obligation_mw)), self.days)
 
     @property
     def per_mwh(self) -> Decimal:
         """RSCP only."""
-        return round_to(self.annual_cost / Fraction(given(self.forecast_mwh)), 2)
+        return true_up_per_mwh(self.annual_cost, Fraction(given(self.forecast_mwh)), round_to)
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,12 @@ from fractions import Fraction
 from reconcile.accounting.money import round_to
 from reconcile.accounting.months import Month
 from reconcile.accounting.settings import Settings
+from reconcile.accounting.subledgers import shared_prices
 from reconcile.accounting.subledgers.dcfc import DcfcRate, rate_in_force
 from reconcile.errors import Fault, Refused
 
 RATE_DECIMALS = 6
-HOURS_A_YEAR = 8760
+HOURS_A_YEAR = shared_prices.HOURS_A_YEAR
 
 ByService = Mapping[str | None, Decimal]
 """Under None, the figure for any service that has none of its own."""
@@ -36,8 +37,8 @@ class DemandCost:
 
     @property
     def per_kwh(self) -> Decimal:
-        hours = HOURS_A_YEAR * Fraction(self.load_factor_percent) / 100
-        return round_to(12 * Fraction(self.per_kw_month) / hours, RATE_DECIMALS)
+        exact = shared_prices.demand_cost_per_kwh(Fraction(self.per_kw_month), Fraction(self.load_factor_percent))
+        return round_to(exact, RATE_DECIMALS)
 
 
 @dataclass(frozen=True)
