@@ -8,6 +8,7 @@ from reconcile.cli.options import (
     handing_over,
     importing,
     inquiring,
+    rates,
     reporting,
     safekeeping,
     setting_up,
@@ -54,4 +55,5 @@ def build_parser() -> ArgumentParser:
 
     for group in (setting_up, web, importing, closing, handing_over, reporting, inquiring, unattended, safekeeping):
         group.add_commands(command)
+    rates.add_commands(command)
     return parser

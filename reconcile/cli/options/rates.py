@@ -1,0 +1,33 @@
+"""The options of rates, whose subcommands need no book. Each names the module whose `run_rates` handles it."""
+
+from argparse import SUPPRESS, ArgumentParser, RawDescriptionHelpFormatter
+from pathlib import Path
+
+from reconcile.cli.options.shared import AddCommand, add_json
+
+
+def _add_design(subcommand: AddCommand) -> None:
+    about = "compute every BGS tariff rate from the auction results"
+    design = subcommand("design", "rates", about, "inputs.toml", "inputs.toml --json")
+    design.add_argument("file", type=Path, metavar="FILE", help="the design's inputs")
+    add_json(design)
+
+
+def add_commands(command: AddCommand) -> None:
+    rates = command("rates", "rates", "design the year's BGS rates, with no book", "design inputs.toml")
+    subcommands = rates.add_subparsers(dest="subcommand", title="subcommands", metavar="SUBCOMMAND", required=True)
+
+    def subcommand(name: str, module: str, about: str, *examples: str) -> ArgumentParser:
+        own = subcommands.add_parser(
+            name,
+            help=about,
+            description=f"{about[0].upper()}{about[1:]}.",
+            epilog="examples:\n" + "\n".join(f"  reconcile rates {name} {example}" for example in examples),
+            formatter_class=RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        own.add_argument("--book", type=Path, help=SUPPRESS)  # Scripts pass it to every command.
+        own.set_defaults(module=module, usage_error=own.error)
+        return own
+
+    _add_design(subcommand)

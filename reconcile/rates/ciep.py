@@ -1,0 +1,58 @@
+"""The charges of hourly priced service (CIEP): capacity, ancillary services, energy and the standby fee."""
+
+from reconcile.rates.figures import Figure, Rows, rounded
+from reconcile.rates.inputs import Given
+from reconcile.rates.loads import SEASONS, expansion, net_loss_pct
+from reconcile.rates.worksheet import TARIFF_PLACES, Payer, Worksheet
+
+ALL_OF_CIEP = Payer("CIEP", "", "BGS-CIEP")
+_PER_KWH, _PER_KW = TARIFF_PLACES["$/kWh"], TARIFF_PLACES["$/kW-month"]
+
+
+def _has(sheet: Worksheet, ciep: Given, result: str, *keys: str) -> bool:
+    if missing := [f"ciep.{key}" for key in keys if key not in ciep]:
+        sheet.left_out.append(f"{result}: give {' and '.join(missing)}.")
+    return not missing
+
+
+def _taxed(sheet: Worksheet, rates: Rows, places: int) -> Rows:
+    return {row: taxed for row, rate in rates.items() if (taxed := sheet.with_tax(rate, places))}
+
+
+def _capacity(sheet: Worksheet, ciep: Given, days: Figure) -> None:
+    rows = {"bid": ciep["bid"], "payment": ciep["bid"]}
+    if "capacity_proxy_price" in ciep:
+        gap = ciep["zonal_capacity_price"] - ciep["capacity_proxy_price"]
+        rows = {"bid": ciep["bid"], "price_gap": gap, "payment": ciep["bid"] + gap}
+    charge = rounded(rows["payment"] * (ciep.get("days") or days) / 12 / 1000, _PER_KW)
+    sheet.put("ciep", "all", {**rows, "capacity_charge": charge})
+    for season in SEASONS:
+        sheet.publish(ALL_OF_CIEP, "capacity", season, "$/kW-month", charge)
+
+
+def _energy(sheet: Worksheet, ciep: Given) -> None:
+    """PJM's price and the ancillary services are both grossed up for the losses from the meter to the nodes."""
+    ancillary, hours = ciep["ancillary_price"], ciep.rows("hourly_prices")
+    for voltage, loss in ciep.rows("loss_pct").items():
+        net = net_loss_pct(loss, ciep["marginal_loss_pct"])
+        factor = expansion(net)
+        charge = rounded(ancillary / 1000 * factor, _PER_KWH)
+        rows = {"loss_pct": loss, "loss_net_pct": net, "expansion_net": factor, "ancillary_charge": charge}
+        sheet.put("ciep_losses", voltage, rows)
+        sheet.publish(Payer("CIEP", voltage, f"BGS-CIEP, {voltage}"), "ancillary", "", "$/kWh", charge)
+        rates = {hour: rounded((price + ancillary) / 1000 * factor, _PER_KWH) for hour, price in hours.items()}
+        for table, column in (("ciep_hourly", rates), ("ciep_hourly_with_tax", _taxed(sheet, rates, _PER_KWH))):
+            if column:
+                sheet.put(table, voltage, column)
+
+
+def ciep_charges(sheet: Worksheet, days: Figure) -> None:
+    ciep = sheet.given.section("ciep")
+    if _has(sheet, ciep, "The CIEP capacity charge", "bid"):
+        _capacity(sheet, ciep, days)
+    needs = ("ancillary_price", "loss_pct", "marginal_loss_pct")
+    if _has(sheet, ciep, "The CIEP ancillary and hourly energy charges", *needs):
+        _energy(sheet, ciep)
+        _has(sheet, ciep, "The CIEP energy charge of particular hours", "hourly_prices")
+    if _has(sheet, ciep, "The CIEP standby fee", "standby_fee"):
+        sheet.publish(ALL_OF_CIEP, "standby", "", "$/kWh", rounded(ciep["standby_fee"], _PER_KWH))

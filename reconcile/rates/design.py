@@ -1,0 +1,79 @@
+"""Designs a year's rates: the utility's own method, then the parts of the tariff that are alike for all."""
+
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+
+from reconcile.accounting.money import round_to
+from reconcile.errors import Refused
+from reconcile.rates.ciep import ciep_charges
+from reconcile.rates.figures import Figure, shown, total
+from reconcile.rates.inputs import Given, Inputs
+from reconcile.rates.loads import SEASONS, calendar_of
+from reconcile.rates.pricing import Outcome
+from reconcile.rates.results import Design, SeasonTotals
+from reconcile.rates.transmission import transmission_charges
+from reconcile.rates.utilities import ace, jcpl, pseg, reco
+from reconcile.rates.worksheet import Fixed, Worksheet
+
+PROOF_PCT = Fraction(2, 100)
+"""The most by which a season's revenue should miss its supplier payments."""
+_LOOKS_LIKE_CENTS = 20
+
+_METHODS: dict[str, Callable[[Worksheet], Outcome]] = {
+    "PSE&G": pseg.rates,
+    "RECO": reco.rates,
+    "ACE": ace.rates,
+    "JCP&L": jcpl.rates,
+}
+
+
+def _warnings(inputs: Inputs, sheet: Worksheet, outcome: Outcome, days: Figure) -> Iterator[str]:
+    if days.exact not in (365, 366):
+        yield f"The seasons' days add up to {shown(days)}, not to a year's 365 or 366."
+    for auction in inputs.auctions:
+        if auction.price < _LOOKS_LIKE_CENTS:
+            yield f"The {auction.year} bid is read as {auction.price:f} $/MWh. If that is cents/kWh, multiply by 10."
+    if negative := [rate.key for rate in sheet.tariff if rate.before_tax < 0]:
+        yield f"These rates are below zero, so check the prices and the blocks: {', '.join(negative)}."
+    for season in SEASONS:
+        miss = (outcome.revenue[season] / outcome.payments[season] - 1) * 100
+        if abs(miss.exact) > PROOF_PCT:
+            yield (
+                f"Revenue misses the {season}'s supplier payments by {shown(miss, 3)}%, which is more than 0.02%. "
+                "The method's rounding is coarse for so small a load or so low a price."
+            )
+
+
+def design(inputs: Inputs, fixed: Fixed | None = None) -> Design:
+    """`fixed` puts a filing's printed factors in place of the computed ones, to check the steps after them."""
+    given = Given(inputs.values)
+    tax_pct = given.get("sales_tax_pct") or given.section("dcfc").get("sales_tax_pct")
+    sheet = Worksheet(given, fixed or {}, tax_pct)
+    if tax_pct is None:
+        sheet.left_out.append("The rates with tax: give sales_tax_pct.")
+    days = total((given.section("calendar") if "calendar" in given else given).rows("days").values())
+    try:
+        outcome = _METHODS[inputs.utility](sheet)
+        ciep_charges(sheet, days)
+        transmission_charges(outcome.system)
+        sheet.notes.extend(_warnings(inputs, sheet, outcome, days))
+    except ZeroDivisionError:
+        raise Refused(
+            "No rates can be designed, since a season's cost, revenue or supplier payments come to zero. Check that "
+            "usage is in MWh and prices in $/MWh, and that no capacity true-up cancels its bid."
+        ) from None
+    calendar = calendar_of(inputs.values)
+    seasons = {
+        season: SeasonTotals(
+            tuple(month + 1 for month in calendar[season]),
+            (outcome.system.mwh[season] * 1000).value,
+            *(round_to(thousands[season].exact * 1000, 2) for thousands in (outcome.revenue, outcome.payments)),
+        )
+        for season in SEASONS
+    }
+    tariff = sorted(sheet.tariff, key=lambda rate: rate.service == "CIEP")
+    lines = sheet.tables.pop("tariff")
+    tables = {name: table for name, table in sheet.tables.items() if table}
+    tables["tariff"] = {rate.key: lines[rate.key] for rate in tariff}
+    labels = {load.key: load.payer.label for load in outcome.system.loads}
+    return Design(inputs, tables, labels, tariff, outcome.price.value, seasons, sheet.notes, sheet.left_out)
