@@ -128,3 +128,15 @@ def test_files(worked):
     assert (worked.root / "a.pdf").read_bytes().startswith(b"%PDF")
     cells = [cell for row in openpyxl.load_workbook(worked.root / "a.xlsx")["Charges"].values for cell in row]
     assert Decimal("0.0025") in [Decimal(str(cell)) for cell in cells if isinstance(cell, float)]
+
+
+def test_the_capacity_price_is_trued_up_on_the_books_contracts(worked):
+    # RECO's filing gives 0.78 $/MWh at 50.00, and so 15.23 at 150.00. May's 100,000 MWh cost 1,445,000 more.
+    contracts = ("supplier,service,auction,start,end,tranches,price", "Alder,RSCP,2023,2024-06,2025-05,4,90")
+    header = "energy_year,service,auction,zonal_price,proxy_price,obligation_mw,forecast_mwh"
+    capacity = (header, "2025,RSCP,2023,50.00,44.63,388.1,979865")
+    worked("import", worked.file("contracts.csv", *contracts), worked.file("capacity.csv", *capacity))
+    options = ("project", "--closes", 2, *SUMMER, "--capacity-price", 150)
+    assert "or leave CIEP out with --service" in worked(*options, status=1).text
+    may = worked(*options, "--service", "RSCP", "--json").json["tables"]["months"][3]
+    assert (may["month"], may["cost"]) == ("2025-05", "11778300.00")
