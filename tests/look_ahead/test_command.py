@@ -137,6 +137,6 @@ def test_the_capacity_price_is_trued_up_on_the_books_contracts(worked):
     capacity = (header, "2025,RSCP,2023,50.00,44.63,388.1,979865")
     worked("import", worked.file("contracts.csv", *contracts), worked.file("capacity.csv", *capacity))
     options = ("project", "--closes", 2, *SUMMER, "--capacity-price", 150)
-    assert "or leave CIEP out with --service" in worked(*options, status=1).text
+    assert "- CIEP: no capacity obligation" in worked(*options, status=1).text
     may = worked(*options, "--service", "RSCP", "--json").json["tables"]["months"][3]
     assert (may["month"], may["cost"]) == ("2025-05", "11778300.00")

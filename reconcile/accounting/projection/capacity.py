@@ -8,7 +8,7 @@ from fractions import Fraction
 from reconcile.accounting.matching import fold
 from reconcile.accounting.money import figure
 from reconcile.accounting.months import Month
-from reconcile.accounting.projection.assumptions import Assumptions, given_for, option
+from reconcile.accounting.projection.assumptions import Assumptions, given_for
 from reconcile.accounting.projection.basis import Basis
 from reconcile.accounting.records import Record
 from reconcile.accounting.subledgers.computed import Sources, energy_year
@@ -88,12 +88,11 @@ class CapacityChange:
                 return 0
             tranches, source = self._as_stated(month, mw, base, yearly_kwh() if self.service == "RSCP" else kwh)
         else:
-            otherwise = f"leave {self.service} out with {option('service')}"
             if mw is None:
-                self.basis.lack(self.service, month, "no capacity obligation", "capacity_mw", otherwise)
+                self.basis.lack(self.service, month, "no capacity obligation", "capacity_mw")
             if base is None and not like:
-                what = "no contracts with capacity prices, and so no zonal price to start from"
-                self.basis.lack(self.service, month, what, "base_capacity_price", otherwise)
+                what = "no contracts with a zonal price to start from"
+                self.basis.lack(self.service, month, what, "base_capacity_price")
             return 0
         self.basis.assume(self.service, month, "Capacity", f"{figure(price)} $/MW-day", f"What-if. {source}")
         return sum(
