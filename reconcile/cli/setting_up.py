@@ -49,6 +49,8 @@ def run_demo(args: Namespace) -> None:
     if len(books.closes) == len(closes):
         say("", "The last period is left open for you to close:", suggested("status", folder))
         say(suggested(f"close --effective {books.next_cycle.effective}", folder))
+    say("", "To do it all in a browser, make yourself an account, which asks for a password, and start the web app:")
+    say(suggested("user add admin", folder), suggested("serve --no-scheduler", folder))
 
 
 def run_init(args: Namespace) -> None:

@@ -1,18 +1,18 @@
 """run-due, schedule and jobs."""
 
 import signal
-import sys
 import time
 from argparse import Namespace
 from contextlib import suppress
 from datetime import datetime
 
 from db import job_history, outbox
-from db.job_history import Line, RecordedLine
+from db.job_history import RecordedLine
 from jobs.due import NEW_JERSEY, today
 from jobs.scheduler import Scheduler, needs_a_person
 from jobs.trays import Trays
 from reconcile.cli.context import book_folder, book_of
+from reconcile.cli.job_log import pass_log, shown
 from reconcile.cli.output import bullets, counted, say, table
 from reconcile.errors import Refused
 from reconcile.operations.places import INBOX
@@ -21,16 +21,12 @@ from reconcile.reports.as_json import dumps
 LATEST_LINES = 30
 
 
-def _shown(line: Line) -> str:
-    return f"{line.name.capitalize()}, {line.outcome}: {line.detail}".replace("\n", "\n    ")
-
-
 def run_run_due(args: Namespace) -> None:
     lines = Scheduler(book_folder(args)).run_due(args.today or today())
-    if others := [_shown(line) for line in lines if line.outcome != "needs a person"]:
+    if others := [shown(line) for line in lines if line.outcome != "needs a person"]:
         say(*others)
     if needs_a_person(lines):
-        raise Refused("\n".join(_shown(line) for line in lines if line.outcome == "needs a person"))
+        raise Refused("\n".join(shown(line) for line in lines if line.outcome == "needs a person"))
     if not lines:
         say("Nothing is due.")
 
@@ -41,18 +37,9 @@ def run_schedule(args: Namespace) -> None:
     folder = book_folder(args).resolve()
     if not (folder / "book.toml").exists():  # Anything else may mend while the service runs.
         book_of(args)
-    last: list[Line] = []
-
-    def log(lines: list[Line]) -> None:
-        for line in lines:
-            if line.outcome == "done" or line not in last:
-                say(f"{datetime.now(NEW_JERSEY):%Y-%m-%d %H:%M:%S} {_shown(line)}")
-        last[:] = lines
-        sys.stdout.flush()
-
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     print(f"Looking after the book in {folder}. Press Ctrl+C to stop.", flush=True)
-    with suppress(KeyboardInterrupt), running(folder, log, lambda: args.today or today()):
+    with suppress(KeyboardInterrupt), running(folder, pass_log(), lambda: args.today or today()):
         while True:
             time.sleep(1)
     say("Stopped.")

@@ -1,5 +1,6 @@
 """Writes a set of files to a folder: all of them, or none."""
 
+import hashlib
 import json
 import os
 import shutil
@@ -31,6 +32,17 @@ def missing_outputs(folder: Path, head_hash: str) -> list[str] | None:
     if (manifest.get("ledger_head") or {}).get("hash") != head_hash:
         return None
     return [name for name in manifest["outputs"] if not (folder / name).exists()]
+
+
+def intact_files(folder: Path) -> dict[str, bytes] | None:
+    """A package's files, unless one is missing or no longer as its manifest says."""
+    outputs = manifest_in(folder).get("outputs", {})
+    try:
+        files = {path.name: path.read_bytes() for path in sorted(folder.iterdir()) if path.name in (*outputs, MANIFEST)}
+    except OSError:
+        return None
+    found = {name: hashlib.sha256(content).hexdigest() for name, content in files.items() if name != MANIFEST}
+    return files if outputs and found == outputs else None
 
 
 def check_room(folder: Path, files: Mapping[str, bytes]) -> None:

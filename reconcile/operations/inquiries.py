@@ -15,7 +15,7 @@ from reconcile.operations.closing import CloseRequest, preview
 from reconcile.operations.filings import input_files, stored_filing
 from reconcile.operations.folders import check_room, write_all, write_failure
 from reconcile.operations.listing import check_run, posted_in
-from reconcile.operations.state import standing_closes
+from reconcile.operations.state import StoredClose, standing_closes
 from reconcile.reports.filing import Extract, Filing
 from reconcile.reports.package import extract_files
 
@@ -50,6 +50,13 @@ def filing_to_explain(book: Book, effective: Month | None, of: str | None = None
 def history(book: Book) -> list[chain.Entry]:
     with book.database.reading() as connection:
         return chain.entries(connection)
+
+
+def close_history(book: Book, name: str) -> list[chain.Entry]:
+    """All that was done to the close of a name, in order."""
+    with book.database.reading() as connection:
+        entries = chain.entries(connection, "prepare", "send back", "attach", "close", "filed", "reopen")
+    return [one for one in entries if name == (StoredClose(one).name if one.type == "close" else one.content["close"])]
 
 
 def export_months(book: Book, since: Month, until: Month, folder: Path, deferral: str | None = None) -> Exported:

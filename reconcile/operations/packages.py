@@ -1,6 +1,5 @@
 """Writes filing packages, and keeps the book's `filings` folder in step with its closes."""
 
-import hashlib
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -16,6 +15,7 @@ from reconcile.operations.filings import prepared_filing, stored_filing
 from reconcile.operations.folders import (
     check_room,
     clear_unfinished,
+    intact_files,
     manifest_in,
     missing_outputs,
     write_all,
@@ -115,13 +115,7 @@ def has_draft(book: Book, preparation: Preparation) -> bool:
 
 def intact_draft(book: Book, preparation: Preparation) -> Files | None:
     """The files in a preparation's folder, unless one is missing or no longer as its manifest says."""
-    outputs = _draft_outputs(folder := draft_folder(book, preparation), preparation)
-    try:
-        files = {path.name: path.read_bytes() for path in sorted(folder.iterdir()) if path.name in (*outputs, MANIFEST)}
-    except OSError:
-        return None
-    found = {name: hashlib.sha256(content).hexdigest() for name, content in files.items() if name != MANIFEST}
-    return files if outputs and found == outputs else None
+    return intact_files(draft_folder(book, preparation)) if has_draft(book, preparation) else None
 
 
 def finish_draft(book: Book, preparation_id: int) -> Package:

@@ -10,11 +10,13 @@ from urllib.parse import urlencode
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 
+from db import chain
 from db.accounts import Account, Role, includes
 from reconcile.accounting.ledger import Ledger
 from reconcile.errors import Refused
 from reconcile.operations.book import Book
 from reconcile.operations.inquiries import current_ledger
+from reconcile.operations.templates import FOLDER as TEMPLATES_FOLDER
 from reconcile.web.fields import Fields
 from reconcile.web.logins import Login, Tone
 from reconcile.web.rendering import render
@@ -49,6 +51,17 @@ class Visit:
     @cached_property
     def _state(self) -> Hashable:
         return self.head, self.site.book.book_toml()
+
+    @cached_property
+    def templates(self) -> Hashable:
+        """The book's own, for the key of a result that depends on them."""
+        files = (self.site.book.folder / TEMPLATES_FOLDER).glob("*")
+        return frozenset((file.name, file.lstat().st_mtime_ns) for file in files)
+
+    def afresh(self) -> "Visit":
+        """The same visit, after something that may have changed the book."""
+        with self.site.book.database.reading() as connection:
+            return replace(self, head=chain.head(connection))
 
     def may(self, role: Role) -> bool:
         return includes(self.account.role, role)

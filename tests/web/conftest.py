@@ -20,6 +20,6 @@ def office(worked):
 
 @pytest.fixture
 def empty_office(desk):
-    desk("init", "--preset", "reco", "--company", "Example Electric Company", "--first-month", "2025-02")
+    desk("init", "--preset", "pseg", "--company", "Example Electric Company", "--first-month", "2025-02")
     with Office(desk) as office:
         yield office

@@ -6,8 +6,7 @@ from decimal import Decimal
 
 from starlette.responses import Response
 
-from jobs.due import DueClose, due_close
-from reconcile.accounting.books import Books, close_name
+from reconcile.accounting.books import Books
 from reconcile.accounting.checklist import MonthNeeds, checklist
 from reconcile.accounting.money import dollars
 from reconcile.accounting.months import Month
@@ -15,6 +14,7 @@ from reconcile.accounting.roll_forward import MonthBalance
 from reconcile.accounting.tariff import rate_limit, with_tax
 from reconcile.reports.charge_lines import rate_unit
 from reconcile.web.charts import Chart, Series, Style, line_chart
+from reconcile.web.pages.closes import all_closes, all_statuses
 from reconcile.web.pages.roll_forward import all_balances
 from reconcile.web.routing import Pages
 from reconcile.web.visit import Visit
@@ -29,10 +29,6 @@ pages = Pages()
 class Standing:
     """Of BGS, or of one declared charge."""
 
-    books: Books
-    name: str
-    """Of the next close."""
-    due: DueClose
     needs: Sequence[MonthNeeds]
     latest: Mapping[str, MonthBalance]
     """Each deferral's last month whose balance is known."""
@@ -79,20 +75,20 @@ def _standing(visit: Visit, books: Books) -> Standing:
         if visit.ledger.books(name).settings.declared_charge == books.settings.declared_charge
     }
     return Standing(
-        books=books,
-        name=close_name(books.next_cycle.effective, books.settings.declared_charge),
-        due=due_close(books, visit.today),
         needs=checklist(books),
         latest={name: one for name, own in balances.items() for one in own if one.closing_cents is not None},
         charts=list(filter(None, (_balance_chart(books, balances), _charge_chart(books)))),
     )
 
 
-def standings(visit: Visit) -> list[Standing]:
-    return visit.remember(("standings", visit.today), lambda: [_standing(visit, one) for one in visit.ledger.all_books])
-
-
 @pages.get("/", "viewer")
 def overview(visit: Visit) -> Response:
-    month = Month.of(visit.today.year, visit.today.month)
-    return visit.render("overview.html", standings=standings(visit), month=month, with_tax=with_tax)
+    month, statuses = Month.of(visit.today.year, visit.today.month), all_statuses(visit)
+    return visit.render(
+        "overview.html",
+        month=month,
+        statuses=statuses,
+        standings=visit.remember("standings", lambda: [_standing(visit, status.books) for status in statuses]),
+        unfiled=[one for one in all_closes(visit) if one.stands and not one.filed_on and one.stored.effective >= month],
+        with_tax=with_tax,
+    )

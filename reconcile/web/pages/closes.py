@@ -1,0 +1,185 @@
+"""The closes: their list, and each one as it stands, be it still to make, waiting for approval, or made."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+from starlette.exceptions import HTTPException
+from starlette.responses import Response
+
+from db import chain
+from reconcile.accounting.charge import FiledRate
+from reconcile.accounting.checklist import checklist
+from reconcile.accounting.movement import PARTS
+from reconcile.errors import Refused
+from reconcile.operations.approval import preparations
+from reconcile.operations.approval_state import same_person
+from reconcile.operations.attachments import close_attachments
+from reconcile.operations.close_records import RecordedClose, recorded_closes
+from reconcile.operations.closing import Closed, CloseRequest, preview
+from reconcile.operations.inquiries import close_history
+from reconcile.operations.status import Status, statuses
+from reconcile.reading import typed
+from reconcile.reports.book_tables import sections_in
+from reconcile.reports.charge_lines import charge_lines, departure
+from reconcile.reports.filing import Closing
+from reconcile.reports.history import what_was_done
+from reconcile.reports.wording import filing_warnings
+from reconcile.web.fields import Fields
+from reconcile.web.routing import Pages
+from reconcile.web.visit import Visit
+
+pages = Pages()
+
+
+@dataclass(frozen=True)
+class Shown:
+    """A close's figures, and the close before it, from which its charges moved."""
+
+    closing: Closing
+    previous: Closing | None
+
+
+def all_statuses(visit: Visit) -> list[Status]:
+    """A close also uses the book's own templates, which are in neither the chain nor book.toml."""
+    return visit.remember(("statuses", visit.today, visit.templates), lambda: statuses(visit.book, visit.today))
+
+
+def all_closes(visit: Visit) -> list[RecordedClose]:
+    return visit.remember("closes", lambda: recorded_closes(visit.book))
+
+
+def next_close(visit: Visit, name: str) -> Status | None:
+    return next((status for status in all_statuses(visit) if status.name == name), None)
+
+
+def standing_close(visit: Visit, name: str) -> RecordedClose | None:
+    return next((one for one in all_closes(visit) if one.stands and one.stored.name == name), None)
+
+
+def _day_of_issue(text: str) -> date:
+    typed.month(f"{(day := typed.day(text)):%Y-%m}".zfill(7))
+    return day
+
+
+def typed_request(status: Status, fields: Fields) -> CloseRequest:
+    """With any differing rates and date of issue. Faults are left in `fields`."""
+    filed = {}
+    for service in status.books.settings.services:
+        rate = fields.read(f"rate-{service}", typed.rate)
+        reason = fields.read(f"reason-{service}", typed.reason)
+        if rate is not None and reason:
+            filed[service] = FiledRate(rate, reason)
+        elif rate is not None:
+            fields.errors.setdefault(f"reason-{service}", f"Say why {service}'s rate differs. The filing quotes it.")
+        elif reason:
+            fields.errors.setdefault(f"rate-{service}", f"Give {service}'s rate, or clear the reason.")
+    return CloseRequest(status.due.cycle.effective, filed, fields.read("issued", _day_of_issue), status.deferral)
+
+
+def choices_of(request: CloseRequest) -> dict[str, str]:
+    """The fields that give this request again."""
+    choices = {"issued": request.issued.isoformat()} if request.issued else {}
+    for service, filed in request.filed.items():
+        choices |= {f"rate-{service}": f"{filed.rate:f}", f"reason-{service}": filed.reason}
+    return choices
+
+
+def _previous(visit: Visit, deferral: str | None, effective: str) -> Closing | None:
+    own = [one for one in all_closes(visit) if one.stands and one.stored.deferral == deferral]
+    return next((one.closing for one in reversed(own) if one.stored.effective < effective), None)
+
+
+def _render(visit: Visit, template: str, name: str, shown: Shown | None, **values: object) -> Response:
+    entries: Sequence[chain.Entry] = visit.remember(("history", name), lambda: close_history(visit.book, name))
+    return visit.render(
+        template,
+        None,
+        name=name,
+        shown=shown,
+        lines=charge_lines(shown.closing) if shown else (),
+        history=visit.remember(
+            ("steps", name), lambda: [(one, what_was_done(one.type, one.content)) for one in entries]
+        ),
+        attachments=visit.remember(("attached", name), lambda: close_attachments(visit.book, name)),
+        parts=PARTS,
+        departure=departure,
+        sections_in=sections_in,
+        **values,
+    )
+
+
+def _preview(visit: Visit, request: CloseRequest) -> Closed | Refused:
+    def work() -> Closed | Refused:
+        try:
+            return preview(visit.book, request, detail=False)
+        except Refused as refusal:
+            return refusal
+
+    key = ("preview", request.effective, request.deferral, *choices_of(request).items(), visit.templates)
+    return visit.remember(key, work)
+
+
+def to_make(visit: Visit, status: Status, fields: Fields) -> Response:
+    request = typed_request(status, fields)
+    made = _preview(visit, request)
+    filing = made.filing if isinstance(made, Closed) else None
+    return _render(
+        visit,
+        "close_to_make.html",
+        status.name,
+        Shown(filing, filing.previous) if filing else None,
+        coming=status,
+        fields=fields,
+        choices=choices_of(request),
+        seen=chain.digest(choices_of(request)),
+        fingerprint=made.fingerprint if isinstance(made, Closed) else None,
+        obstacles=[] if isinstance(made, Closed) else [fault.message for fault in made.faults] or [made.summary],
+        warnings=filing_warnings(filing) if filing else [],
+        needs=visit.remember(("checklist", status.name), lambda: checklist(status.books)),
+    )
+
+
+def _earlier_choices(status: Status) -> Fields:
+    """What was prepared last is where the next attempt starts, so that a differing rate is not lost unnoticed."""
+    if not (earlier := status.preparation):
+        return Fields()
+    issued = earlier.record.issued if earlier.record.issued != earlier.record.close.cycle.file_by else None
+    return Fields(choices_of(CloseRequest(earlier.effective, earlier.record.filed, issued)).items())
+
+
+@pages.get("/closes", "viewer")
+def closes(visit: Visit) -> Response:
+    return visit.render("closes.html", statuses=all_statuses(visit), closes=all_closes(visit)[::-1])
+
+
+@pages.get("/closes/{name}", "viewer")
+def one_close(visit: Visit, name: str) -> Response:
+    if made := standing_close(visit, name):
+        deferral, effective = made.stored.deferral, made.stored.effective
+        approved = visit.remember(("preparations", name), lambda: preparations(visit.book, name))
+        return _render(
+            visit,
+            "close_made.html",
+            name,
+            Shown(made.closing, _previous(visit, deferral, effective)),
+            made=made,
+            approved=next((one for one in approved if one.ended_by == made.stored.entry), None),
+            is_latest=visit.ledger.books(deferral).closes[-1].name == name,
+        )
+    if not (status := next_close(visit, name)):
+        if not any(one.stored.name == name for one in all_closes(visit)):
+            raise HTTPException(404, "There is no such close. The Closes page lists those made, and the next.")
+        return _render(visit, "close.html", name, None)
+    if (waiting := status.preparation) and waiting.state == "waiting" and not visit.query.flag("again"):
+        closing = Closing(waiting.record, status.books.settings)
+        return _render(
+            visit,
+            "close_waiting.html",
+            name,
+            Shown(closing, _previous(visit, status.deferral, waiting.effective)),
+            coming=status,
+            waiting=waiting,
+            is_own=same_person(visit.account.name, waiting.entry.actor),
+        )
+    return to_make(visit, status, _earlier_choices(status))

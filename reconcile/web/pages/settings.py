@@ -1,0 +1,47 @@
+"""The settings in force, with the assumed ones marked, and whether a close needs approval."""
+
+from starlette.responses import Response
+
+from reconcile.errors import Refused
+from reconcile.operations.accounts import list_accounts
+from reconcile.operations.approval import require_approval
+from reconcile.reading import typed
+from reconcile.reading.settings.table import SETTINGS, leaf_names
+from reconcile.web.pages.closes import all_statuses
+from reconcile.web.routing import Pages
+from reconcile.web.visit import Visit
+
+_ABOUT = {leaf: setting.about for name, setting in SETTINGS.items() for leaf in (name, *leaf_names(name))}
+
+pages = Pages()
+
+
+@pages.get("/settings", "viewer")
+def settings(visit: Visit) -> Response:
+    books = visit.ledger.books(visit.query.choice("deferral", visit.ledger.settings.declared_charges))
+    month = visit.query.read("month", typed.month) or books.next_cycle.effective
+    return visit.render(
+        "settings.html",
+        settings=books.settings,
+        month=month,
+        terms=books.settings.on(month),
+        about=_ABOUT,
+        required=all_statuses(visit)[0].approval_required,
+    )
+
+
+@pages.post("/settings", "admin")
+def set_approval(visit: Visit) -> Response:
+    required = visit.form.choice("approval", ("on", "off"), required=True) == "on"
+    reason = visit.form.read("reason", typed.reason, required=not required)
+    if visit.form.faulty:
+        return settings(visit)
+    try:
+        require_approval(visit.book, required, reason or "")
+    except Refused as refusal:
+        visit.form.refuse(refusal)
+        return settings(visit)
+    visit.tell("Closes now need approval by a second person." if required else "Closes no longer need approval.")
+    if required and sum(one.role != "viewer" and not one.disabled_at for one in list_accounts(visit.book)) < 2:
+        visit.tell("No one can approve their own close, so add a second account on the Accounts page.", tone="warning")
+    return visit.redirect("/settings")
