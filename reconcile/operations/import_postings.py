@@ -121,7 +121,8 @@ def _step_notices(plan: PostingPlan) -> Iterator[str]:
     replaced = []
     for step in plan.steps:
         month, books = step.heading.month, plan.ledger.books(step.heading.service)
-        if month < (first_open := books.first_open):
+        is_refused = plan.faults and month < books.settings.first_month
+        if month < (first_open := books.first_open) and not is_refused:
             why = "before the book's first month" if month < books.settings.first_month else "closed"
             late[month, why, first_open] += len(step.post) + sum(len(ids) for _, _, ids in step.reverse)
             if any(step.post.estimate):
@@ -154,11 +155,18 @@ def _mention_manual(
         f"{name}, row {lines.row[p]}: skipped. The book holds it as a manual entry (posting {id})."
         for p, id in beside.entered.items()
     ]
+
+    def described(position: int) -> str:
+        what = _describe(heading, others.lines, position)
+        return f"the manual entry of {amount(others.lines.cents[position])} ({what}; posting {others.ids[position]})"
+
+    plan.notices += [
+        f"{name}: replacing posting {beside.held.ids[like.position]} leaves {described(like.manual)} in place. If that "
+        "entry corrected the posting, reverse it with another."
+        for like in resembling(beside.held.lines, found.reverse, others.lines)
+    ]
     for like in resembling(lines, found.post, others.lines):
-        entry = (
-            f"the manual entry of {amount(others.lines.cents[like.manual])} "
-            f"({_describe(heading, others.lines, like.manual)}; posting {others.ids[like.manual]})"
-        )
+        entry = described(like.manual)
         if like.is_close and mode == "ask":
             message = (
                 f"this may be the same item as {entry}. If it is, leave the row out, or first reverse that entry with "

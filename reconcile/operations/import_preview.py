@@ -171,7 +171,8 @@ def preview_import(book: Book, files: Sequence[Path | InputFile], options: Impor
         work.run(files)
         computed_rows = _computed_rows(work)
     previews, faults = listing.previews(work.faults)
-    messages = {*(fault.message for fault in work.faults), *session.notices}
+    # Where a subledger's notice names --prior-period, it speaks of another file.
+    messages = {*(fault.message for fault in work.faults), *(n.replace("--prior-period", "") for n in session.notices)}
     return Preview(
         files=previews,
         computed=[] if work.faults else work.computed,

@@ -20,6 +20,7 @@ from reconcile.reading.options import ReadOptions
 
 FILE_NAME = "manual-entry.csv"
 _REQUIRED = ("month", "service", "kind", "amount", "reason")
+_IF_BLANK = {"service": "Choose one.", "kind": "Choose one.", "reason": "Say why this entry is needed."}
 _COLUMNS = ("month", "service", "kind", "amount", "kwh", "counterparty", "reference", "memo")
 _READING = ReadOptions(encoding="utf-8", decimal="point", date_order="month-first")
 
@@ -85,13 +86,14 @@ def _as_file(texts: dict[str, str]) -> bytes:
 def _of_field(fault: Fault) -> Fault:
     """There is no file to import in another way."""
     message = fault.message.partition(" Correct it, or import with")[0].replace(" Remove the row.", "")
+    message = message.replace("but the column is read with a decimal point", "which is not read here. Use a point")
     return Fault(message, column=fault.column, value=fault.value)
 
 
 def _faults(session: Session, entry: ManualEntry, texts: dict[str, str]) -> Iterator[Fault]:
     for name, text in texts.items():
         if not text and name in _REQUIRED:
-            advice = "Say why this entry is needed." if name == "reason" else "Fill it in."
+            advice = _IF_BLANK.get(name, "Fill it in.")
             yield Fault(f"the {name} is blank. {advice}", column=name)
         elif len(text) > CELL_CHARACTERS:
             yield Fault(f"this is longer than the limit of {CELL_CHARACTERS:,} characters. Shorten it.", column=name)

@@ -67,7 +67,10 @@ def _special(compared: Compared, found: Match) -> dict[int, tuple[Fate, str]]:
     special |= dict.fromkeys(found.since_reversed, ("skipped", again))
     special |= {p: ("skipped", f"Entered manually, as posting {id}.") for p, id in compared.entered.items()}
     for conflict in found.conflicts:
-        note = "The book has other figures for this month, service, kind, counterparty and reference."
+        note = (
+            "The book has other figures for this month, service, kind, counterparty and reference. Once every row of "
+            "the file can be read, you can say whether it replaces them or adds to them."
+        )
         special |= dict.fromkeys(conflict.surplus, ("refused", note))
     return special
 

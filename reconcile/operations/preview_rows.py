@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic_core import from_json, to_json
 
-from reconcile.accounting.money import scaled
+from reconcile.accounting.money import plain, scaled
 from reconcile.accounting.months import Month
 from reconcile.errors import Fault
 
@@ -116,7 +116,8 @@ def _value(column: PreviewColumn, cell: str | int | bool) -> str | Decimal:
     if isinstance(cell, bool):
         return "yes" if cell else ""
     if isinstance(cell, int):
-        return scaled(cell, column.places)
+        number = scaled(cell, column.places)
+        return number if column.places == 2 else Decimal(plain(number))
     return Decimal(cell) if column.is_number else cell
 
 

@@ -167,3 +167,14 @@ def test_confirming_is_refused_if_a_record_would_replace_another_figure(worked):
     worked("import", worked.file("c.csv", "month,service,rate", "2030-01,RSCP,0.002"))
     with pytest.raises(PreviewOutdated):
         confirm(worked, seen, one)
+
+
+def test_the_sample_exports_list_as_many_new_rows_as_they_import(desk):
+    (desk.folder / "book.toml").write_bytes((SAMPLES / "exports" / "book.toml").read_bytes())
+    desk("init")
+    for export in sorted((SAMPLES / "exports").glob("*.csv")):
+        seen = preview(desk, export)
+        listed = [row for row in seen.files[0].rows.page(limit=10_000) if row.fate != "left_out"]
+        assert all(row.values["month"] and row.values["service"] for row in listed)
+        result = confirm(desk, seen, export).files[0]
+        assert (result.new, result.skipped) == (seen.changes, len(listed) - seen.changes)

@@ -120,3 +120,9 @@ def test_once_reversed_it_no_longer_stands_for_a_files_row(worked):
 def test_an_equal_amount_for_another_counterparty_is_another_item(worked):
     enter(worked, counterparty="Acme")
     assert "manual" not in worked.post(row(200, "", "Other")).text
+
+
+def test_replacing_the_row_that_it_corrected_is_pointed_out(worked):
+    worked.post(row(100), row(50))
+    enter(worked, amount="-100")
+    assert "leaves the manual entry of (100.00)" in worked.post(row(50), options=["--replace"]).text

@@ -84,6 +84,7 @@ def test_choices_are_offered_in_words_and_need_no_second_upload(office):
     assert '"One", "Two". Choose the sheet.' in words(first)
     second = office.preparer.post(f"{first.url.path}/check", sheet="Two")
     assert "With “Replace” it becomes 11.00; with “Add”, 21.00" in words(second)
+    assert "of its rows posts in" not in words(second)
     assert "--" not in words(first) + words(second)
     office.preparer.post(f"{first.url.path}/check", 422, mode="guess")
     third = office.preparer.post(f"{first.url.path}/check", sheet="Two", mode="replace", prior_period="yes")
