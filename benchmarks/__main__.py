@@ -14,31 +14,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks import inputs
+from benchmarks.books import WITHOUT_A_BOOK, NewBook
 from benchmarks.report import Timings, report
 from benchmarks.timing import Timing, timed
 
 _CLOSE = ("close", "--effective", inputs.EFFECTIVE)
 _INQUIRIES = {"balances": ("balances",), "status": ("status",), "preview": (*_CLOSE, "--preview")}
-_WITHOUT_A_BOOK = {name: value for name, value in os.environ.items() if not name.startswith("RECONCILE_")}
-
-
-class _Book:
-    """A new book, with all that a close needs but its postings."""
-
-    def __init__(self, work: Path, environment: Mapping[str, str] = _WITHOUT_A_BOOK) -> None:
-        self.work, self.folder, self.environment = work, work / "book", environment
-        shutil.rmtree(self.folder, ignore_errors=True)
-        self.folder.mkdir()
-        (self.folder / "book.toml").write_text(inputs.BOOK_TOML, encoding="utf-8")
-        self.run("init")
-        self.run("import", *(work / f"{name}.csv" for name in ("yields", "forecast", "charges", "dcfc-rates")))
-
-    def run(self, *arguments: object, says: str = "") -> Timing:
-        command = (sys.executable, "-m", "reconcile", *arguments, "--book", self.folder)
-        return timed(*command, says=says, environment=self.environment)
-
-    def load(self, name: str, rows: int) -> Timing:
-        return self.run("import", self.work / name, says=f" {rows:,} ")
 
 
 @contextmanager
@@ -49,7 +30,7 @@ def _postgresql_database(server: str) -> Iterator[Mapping[str, str]]:
     with psycopg.connect(server, autocommit=True) as connection:
         connection.execute(f"CREATE DATABASE {name}")
         try:
-            yield {**_WITHOUT_A_BOOK, "RECONCILE_DATABASE_URL": f"{server.rpartition('/')[0]}/{name}"}
+            yield {**WITHOUT_A_BOOK, "RECONCILE_DATABASE_URL": f"{server.rpartition('/')[0]}/{name}"}
         finally:
             connection.execute(f"DROP DATABASE {name} WITH (FORCE)")
 
@@ -79,7 +60,7 @@ def _main_runs(work: Path, rows: int) -> Iterator[tuple[str, Timing]]:
             (work / "floor.sqlite").unlink(missing_ok=True)
             floor = Path(__file__).with_name("floor.py")
             yield f"floor {size}", timed(sys.executable, floor, work / f"{size}.csv", work / "floor.sqlite")
-        book = _Book(work)
+        book = NewBook(work)
         yield f"import {size}", book.load(f"{size}.csv", count)
         if size != "small":
             yield from ((f"{name} {size}", book.run(*arguments)) for name, arguments in _INQUIRIES.items())
@@ -87,20 +68,20 @@ def _main_runs(work: Path, rows: int) -> Iterator[tuple[str, Timing]]:
         shutil.rmtree(work / "package", ignore_errors=True)
         yield f"package {size}", book.run("filing", "--effective", inputs.EFFECTIVE, "--out", work / "package")
     yield "again large", book.run("import", work / "again.csv", says="Nothing changed")
-    yield "layout large", _Book(work).load("export.csv", rows)
-    yield "bills small", _Book(work).load("bills.csv", rows // 10)
+    yield "layout large", NewBook(work).load("export.csv", rows)
+    yield "bills small", NewBook(work).load("bills.csv", rows // 10)
 
 
 def _other_runs(work: Path, rows: int, server: str | None) -> Iterator[tuple[str, Timing]]:
-    yield "shuffled large", _Book(work).load("again.csv", rows)
+    yield "shuffled large", NewBook(work).load("again.csv", rows)
     for size, count in (("small", rows // 10), ("large", rows)):
         if ledger := shutil.which("ledger"):
             register = ("--args-only", "--file", work / f"{size}.ledger", "register", "--monthly")
             yield f"ledger {size}", timed(ledger, *register, says="RSCP")
-        yield f"xlsx {size}", _Book(work).load(f"{size}.xlsx", count)
+        yield f"xlsx {size}", NewBook(work).load(f"{size}.xlsx", count)
         if server:
             with _postgresql_database(server) as environment:
-                book = _Book(work, environment)
+                book = NewBook(work, environment)
                 yield f"postgresql {size}", book.load(f"{size}.csv", count) + book.run(*_CLOSE)
 
 

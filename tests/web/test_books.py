@@ -10,7 +10,7 @@ import pytest
 
 from reconcile.web.charts import Series, line_chart
 from tests.support import WORKED
-from tests.web.office import link, links, words
+from tests.web.office import hidden, link, links, words
 
 MARKUP = "<img src=x onerror=alert(1)>"
 
@@ -122,9 +122,24 @@ def test_the_audit_trail_shows_an_entry_that_was_altered(office):
 
 def test_assumed_settings_are_marked_until_they_are_stated(office):
     assert 'interest.compounding "monthly" Assumed.' in words(office.viewer.get("/settings"))
-    toml = office.desk.folder / "book.toml"
-    toml.write_text(toml.read_text().replace("[interest]", '[interest]\ncompounding = "monthly"'))
+    office.desk.configure('interest.compounding = "monthly"')
     assert 'interest.compounding "monthly" book.toml' in words(office.viewer.get("/settings"))
+
+
+def test_an_admin_edits_book_toml_under_their_own_name(office):
+    toml = office.desk.folder / "book.toml"
+    was, seen = toml.read_text(), hidden(office.admin.get("/settings/edit"), "seen")
+    for line, refusal in {
+        "interest.sprad_bp = 50": "Did you mean interest.spread_bp?",
+        'services = ["CIEP"]': "services leaves out RSCP",
+        'mail = { host = "mail.invalid", sender = "a@mail.invalid", to = "b@mail.invalid" }': "only in book.toml",
+    }.items():
+        page = office.admin.post("/settings/edit", 422, text=was + line, seen=seen)
+        assert refusal in words(page) and line in words(page) and toml.read_text() == was
+    office.admin.post("/settings/edit", text=f"{was}interest.spread_bp = 0\r\n", seen=seen)
+    assert "admin settings book.toml" in words(office.viewer.get("/audit"))
+    assert office.desk.month("RSCP", "2025-02")["interest"] == "3870.00"  # (800,000 + 120,000 / 2) x 5.40% / 12
+    assert "changed since you opened it" in words(office.admin.post("/settings/edit", 422, text=was, seen=seen))
 
 
 def test_a_chart_spans_zero_in_round_steps_and_breaks_at_what_is_not_known():

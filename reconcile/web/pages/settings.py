@@ -5,6 +5,7 @@ from starlette.responses import Response
 from reconcile.errors import Refused
 from reconcile.operations.accounts import list_accounts
 from reconcile.operations.approval import require_approval
+from reconcile.operations.settings_edit import replace_settings, settings_text
 from reconcile.reading import typed
 from reconcile.reading.settings.table import SETTINGS, leaf_names
 from reconcile.web.pages.closes import all_statuses
@@ -44,4 +45,23 @@ def set_approval(visit: Visit) -> Response:
     visit.tell("Closes now need approval by a second person." if required else "Closes no longer need approval.")
     if required and sum(one.role != "viewer" and not one.disabled_at for one in list_accounts(visit.book)) < 2:
         visit.tell("No one can approve their own close, so add a second account on the Accounts page.", tone="warning")
+    return visit.redirect("/settings")
+
+
+@pages.get("/settings/edit", "admin")
+def edit_form(visit: Visit) -> Response:
+    text, seen = settings_text(visit.book)
+    if "text" in visit.form:
+        text, seen = visit.form.as_typed("text"), visit.form.text("seen")
+    return visit.render("settings_edit.html", text=text, seen=seen)
+
+
+@pages.post("/settings/edit", "admin")
+def edit(visit: Visit) -> Response:
+    try:
+        notices = replace_settings(visit.book, visit.form.as_typed("text"), visit.form.text("seen"))
+    except Refused as refusal:
+        visit.form.refuse(refusal)
+        return edit_form(visit)
+    visit.tell(*notices or ["book.toml is saved."])
     return visit.redirect("/settings")

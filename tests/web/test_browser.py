@@ -1,0 +1,197 @@
+"""Real Chromium against a real `reconcile serve`. The figures are those of docs/method.md's example."""
+
+import io
+import json
+import re
+import shutil
+import subprocess
+import sys
+import time
+import zipfile
+from contextlib import contextmanager
+
+import openpyxl
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from reconcile.operations.accounts import add_account
+from reconcile.operations.book import open_book
+from tests.support import WORKED, needs_program
+from tests.web.office import PASSWORD
+
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+PATIENCE_MS = 60_000
+MARKUP = "<img src=x onerror=alert(1)>"
+
+
+@contextmanager
+def serving(desk, *options):
+    command = [sys.executable, "-m", "reconcile", "serve", "--book", desk.folder, "--port", "0", *options]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as server:
+        try:
+            yield next(found[0] for line in server.stdout if (found := re.search(r"http://127.0.0.1:\d+", line)))
+        finally:
+            server.terminate()
+            said = server.communicate(timeout=60)[0]
+    assert (server.returncode, "Traceback" in said) == (0, False), said
+
+
+@pytest.fixture
+def new_page():
+    """Each page is another person's browser. None may run a script, fail to load a part, or ask another host."""
+    chromium, troubles = needs_program("chromium", "chromium-browser", "google-chrome"), []
+    expect.set_options(timeout=PATIENCE_MS)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
+
+        def make(address):
+            page = browser.new_page(base_url=address)
+            page.set_default_timeout(PATIENCE_MS)
+            page.on("dialog", lambda dialog: (troubles.append(dialog.message), dialog.dismiss()))
+            page.on("console", lambda note: "Content Security Policy" in note.text and troubles.append(note.text))
+            page.on("request", lambda request: request.url.startswith(address) or troubles.append(request.url))
+            return page
+
+        yield make
+        browser.close()
+    assert troubles == []
+
+
+def log_in(page, name, password=PASSWORD):
+    """By keyboard alone."""
+    page.goto("/")
+    expect(page.get_by_label("Name")).to_be_focused()
+    page.keyboard.type(name)
+    page.keyboard.press("Tab")
+    page.keyboard.type(password)
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("button", name="Log out")).to_be_visible()
+    return page
+
+
+def go(page, name):
+    page.get_by_role("navigation", name="Pages").get_by_role("link", name=name, exact=True).click()
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def says(page, words):
+    expect(page.get_by_role("main")).to_contain_text(words)
+
+
+def first_login(page, name):
+    log_in(page, name, "a temporary password")
+    page.get_by_label("Present password").fill("a temporary password")
+    page.get_by_label("New password", exact=True).fill(PASSWORD)
+    page.get_by_label("New password again").fill(PASSWORD)
+    press(page, "Change password")
+    says(page, "Your password is changed")
+    return page
+
+
+def downloaded(page):
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Download the package").click()
+    with zipfile.ZipFile(download.value.path()) as archive:
+        return download.value.suggested_filename, {name: archive.read(name) for name in archive.namelist()}
+
+
+def test_a_quarter_from_upload_through_approval_to_the_downloaded_package(desk, new_page):
+    shutil.copyfile(WORKED / "book.toml", desk.folder / "book.toml")
+    desk("init")
+    add_account(open_book(desk.folder), "admin", "admin", PASSWORD)
+    good = (WORKED / "postings.csv").read_text().replace("INV-2025-02-RSCP,", f"INV-2025-02-RSCP,{MARKUP}")
+    postings = desk.file("postings.csv", good.replace("9300000.00", "93OOOOO.00", 1).strip())
+    others = [WORKED / f"{name}.csv" for name in ("treasury", "charges", "forecast", "opening")]
+
+    with serving(desk, "--no-scheduler", "--today", "2025-05-12") as address:
+        admin = log_in(new_page(address), "admin")
+        go(admin, "Accounts")
+        for role in ("preparer", "approver"):
+            admin.get_by_label("Name").fill(role)
+            admin.get_by_label("Role").select_option(role)
+            admin.get_by_label("Temporary password").fill("a temporary password")
+            press(admin, "Add account")
+            says(admin, f"{role} can now log in")
+        go(admin, "Settings")
+        press(admin, "Require approval")
+
+        preparer = first_login(new_page(address), "preparer")
+        says(preparer, "Supplier payments is missing")
+        go(preparer, "Upload")
+        preparer.get_by_label("Files", exact=True).set_input_files([*others, postings])
+        press(preparer, "Check files")
+        says(preparer, "Nothing can post until 1 fault is settled")
+        expect(preparer.get_by_role("row").filter(has_text="93OOOOO.00").first).to_contain_text("Refused")
+        expect(preparer.get_by_role("button", name="Confirm and import")).to_have_count(0)
+        assert desk("ledger", "--json").json == []
+
+        postings.write_text(good)
+        preparer.get_by_label("Corrected or further files").set_input_files(postings)
+        press(preparer, "Send and check again")
+        press(preparer, "Confirm and import")
+        preparer.get_by_role("link", name="its postings in the ledger").click()
+        says(preparer, MARKUP)
+
+        go(preparer, "Overview")
+        says(preparer, "1,174,767.61")
+        preparer.get_by_role("link", name="Open this close").click()
+        preparer.get_by_label("Supporting files").set_input_files(desk.file("memo.txt", "Made up."))
+        press(preparer, "Submit for approval")
+        says(preparer, "Waiting for approval")
+        expect(preparer.get_by_role("button", name="Approve")).to_have_count(0)
+        assert downloaded(preparer)[0] == "filing-2025-06-DRAFT.zip"
+
+        approver = first_login(new_page(address), "approver")
+        approver.get_by_role("link", name="The close effective 2025-06").click()
+        approver.get_by_label("Comment").fill("Agreed to the invoices")
+        press(approver, "Approve")
+        says(approver, "Prepared by preparer, and approved by approver")
+        name, files = downloaded(approver)
+        press(approver, "Mark as filed")
+        says(approver, "Filed on May 12, 2025")
+
+    close = json.loads(files["close.json"])
+    assert (name, close["status"]) == ("filing-2025-06.zip", "closed")
+    assert (close["charges"]["RSCP"]["to_recover"], close["charges"]["RSCP"]["rate"]) == ("974767.61", "0.00325")
+    assert files["tariff-sheets.pdf"].startswith(b"%PDF")
+    workpapers = openpyxl.load_workbook(io.BytesIO(files["workpapers.xlsx"]))
+    assert {"preparer", "approver", "Agreed to the invoices"} <= {
+        c for row in workpapers["Approval"].values for c in row
+    }
+    assert "Recomputed 1 close " in desk("verify").text
+
+
+@pytest.mark.sqlite_only
+def test_every_page_fits_a_phone_labels_its_fields_and_prints_without_the_menu(desk, new_page):
+    desk("demo", "--sample", "contracts")
+    add_account(open_book(desk.folder), "admin", "admin", PASSWORD)
+    with serving(desk, "--no-scheduler") as address:
+        page = log_in(new_page(address), "admin")
+        page.keyboard.press("Tab")
+        expect(page.get_by_role("link", name="Skip to the content")).to_be_focused()
+        paths = page.locator("nav.side a, main a.primary").evaluate_all("links => links.map(link => link.pathname)")
+        assert len(paths) > 15
+        page.set_viewport_size({"width": 390, "height": 800})
+        unlabeled = "fields => fields.filter(one => !one.labels.length && !one.ariaLabel).map(one => one.name)"
+        for path in paths:
+            assert page.goto(path).ok, path
+            assert page.evaluate("document.documentElement.scrollWidth") <= 390, path
+            assert page.locator("input:not([type=hidden]), select, textarea").evaluate_all(unlabeled) == [], path
+        page.emulate_media(media="print")
+        expect(page.get_by_role("navigation", name="Pages")).to_have_count(0)
+        expect(page.get_by_role("heading", level=1)).to_be_visible()
+
+
+@pytest.mark.sqlite_only
+def test_serve_runs_the_scheduler_and_says_when_its_port_is_taken(worked):
+    with serving(worked, "--today", "2025-05-12") as address:
+        deadline = time.monotonic() + 60
+        while not worked("status", "--json").json["last_close"] and time.monotonic() < deadline:
+            time.sleep(0.2)
+        assert worked("status", "--json").json["last_close"] == "2025-06"
+        command = [sys.executable, "-m", "reconcile", "serve", "--port", address.rpartition(":")[2]]
+        second = subprocess.run([*command, "--book", worked.folder], capture_output=True, text=True, timeout=60)
+        assert (second.returncode, "choose another --port" in second.stderr) == (1, True)
