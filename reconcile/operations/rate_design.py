@@ -26,5 +26,18 @@ def read_inputs(path: Path) -> Inputs:
     return inputs_from(content, path.name)
 
 
+def save_workbook(result: Design, path: Path) -> None:
+    # Imported here, so that a design that is only shown does not wait for them.
+    from reconcile.operations.folders import write_all, write_failure
+    from reconcile.reports.rates.workbook import design_workbook
+
+    if path.is_dir():
+        raise Refused(f"{path} is a folder. Name the workbook to write.")
+    try:
+        write_all(path.parent, {path.name: design_workbook(result)})
+    except OSError as error:
+        raise write_failure(path.name, path.parent, error, "run the same command again") from error
+
+
 def design_from(path: Path) -> Design:
     return design(read_inputs(path))

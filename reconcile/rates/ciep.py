@@ -1,6 +1,6 @@
 """The charges of hourly priced service (CIEP): capacity, ancillary services, energy and the standby fee."""
 
-from reconcile.rates.figures import Figure, Rows, rounded
+from reconcile.rates.figures import Figure, rounded
 from reconcile.rates.inputs import Given
 from reconcile.rates.loads import SEASONS, expansion, net_loss_pct
 from reconcile.rates.worksheet import TARIFF_PLACES, Payer, Worksheet
@@ -11,12 +11,8 @@ _PER_KWH, _PER_KW = TARIFF_PLACES["$/kWh"], TARIFF_PLACES["$/kW-month"]
 
 def _has(sheet: Worksheet, ciep: Given, result: str, *keys: str) -> bool:
     if missing := [f"ciep.{key}" for key in keys if key not in ciep]:
-        sheet.left_out.append(f"{result}: give {' and '.join(missing)}.")
+        sheet.left_out.append(f"{result}: give {', '.join(missing)}.")
     return not missing
-
-
-def _taxed(sheet: Worksheet, rates: Rows, places: int) -> Rows:
-    return {row: taxed for row, rate in rates.items() if (taxed := sheet.with_tax(rate, places))}
 
 
 def _capacity(sheet: Worksheet, ciep: Given, days: Figure) -> None:
@@ -41,7 +37,7 @@ def _energy(sheet: Worksheet, ciep: Given) -> None:
         sheet.put("ciep_losses", voltage, rows)
         sheet.publish(Payer("CIEP", voltage, f"BGS-CIEP, {voltage}"), "ancillary", "", "$/kWh", charge)
         rates = {hour: rounded((price + ancillary) / 1000 * factor, _PER_KWH) for hour, price in hours.items()}
-        for table, column in (("ciep_hourly", rates), ("ciep_hourly_with_tax", _taxed(sheet, rates, _PER_KWH))):
+        for table, column in (("ciep_hourly", rates), ("ciep_hourly_with_tax", sheet.taxed(rates, _PER_KWH))):
             if column:
                 sheet.put(table, voltage, column)
 

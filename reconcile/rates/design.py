@@ -27,7 +27,14 @@ _METHODS: dict[str, Callable[[Worksheet], Outcome]] = {
 }
 
 
-def _warnings(inputs: Inputs, sheet: Worksheet, outcome: Outcome, days: Figure) -> Iterator[str]:
+def _summary(sheet: Worksheet, outcome: Outcome) -> None:
+    for season in SEASONS:
+        revenue, payments = outcome.revenue[season], outcome.payments[season]
+        rows = {"weighted_price": outcome.price, "metered_mwh": outcome.system.mwh[season], "revenue": revenue}
+        sheet.put("summary", season, {**rows, "payment": payments, "difference_pct": (revenue / payments - 1) * 100})
+
+
+def _warnings(inputs: Inputs, sheet: Worksheet, days: Figure) -> Iterator[str]:
     if days.exact not in (365, 366):
         yield f"The seasons' days add up to {shown(days)}, not to a year's 365 or 366."
     for auction in inputs.auctions:
@@ -36,7 +43,7 @@ def _warnings(inputs: Inputs, sheet: Worksheet, outcome: Outcome, days: Figure) 
     if negative := [rate.key for rate in sheet.tariff if rate.before_tax < 0]:
         yield f"These rates are below zero, so check the prices and the blocks: {', '.join(negative)}."
     for season in SEASONS:
-        miss = (outcome.revenue[season] / outcome.payments[season] - 1) * 100
+        miss = sheet.tables["summary"]["difference_pct"][season]
         if abs(miss.exact) > PROOF_PCT:
             yield (
                 f"Revenue misses the {season}'s supplier payments by {shown(miss, 3)}%, which is more than 0.02%. "
@@ -56,7 +63,8 @@ def design(inputs: Inputs, fixed: Fixed | None = None) -> Design:
         outcome = _METHODS[inputs.utility](sheet)
         ciep_charges(sheet, days)
         transmission_charges(outcome.system)
-        sheet.notes.extend(_warnings(inputs, sheet, outcome, days))
+        _summary(sheet, outcome)
+        sheet.notes.extend(_warnings(inputs, sheet, days))
     except ZeroDivisionError:
         raise Refused(
             "No rates can be designed, since a season's cost, revenue or supplier payments come to zero. Check that "
@@ -71,7 +79,9 @@ def design(inputs: Inputs, fixed: Fixed | None = None) -> Design:
         )
         for season in SEASONS
     }
-    tariff = sorted(sheet.tariff, key=lambda rate: rate.service == "CIEP")
+    payers = list(dict.fromkeys((rate.service, rate.rate_class) for rate in sheet.tariff))
+    payers.sort(key=lambda payer: (payer[0] == "CIEP", not payer[1]))
+    tariff = sorted(sheet.tariff, key=lambda rate: payers.index((rate.service, rate.rate_class)))
     lines = sheet.tables.pop("tariff")
     tables = {name: table for name, table in sheet.tables.items() if table}
     tables["tariff"] = {rate.key: lines[rate.key] for rate in tariff}

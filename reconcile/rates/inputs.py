@@ -36,6 +36,13 @@ class Inputs:
         auctions, bid = self._auctions
         return [AuctionResult(one["year"], int(one["tranches"]), one[bid]) for one in auctions]
 
+    @property
+    def price_paths(self) -> list[Path]:
+        """Where each of `auctions` has its price."""
+        auctions, bid = self._auctions
+        within = ("supply", "auctions") if "supply" in self.values else ("auctions",)
+        return [(*within, index, bid) for index in range(len(auctions))]
+
     def with_auction_prices(self, prices: Sequence[Decimal]) -> "Inputs":
         """One price for each of `auctions`. The later supply years keep the bids that they have."""
         auctions, bid = self._auctions

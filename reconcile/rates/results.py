@@ -30,7 +30,7 @@ class TariffRate:
     unit: Unit
     before_tax: Decimal
     with_tax: Decimal | None
-    """None without a tax rate. ACE's includes its revenue assessment."""
+    """None without a tax rate. ACE's includes its revenue assessment, except on transmission."""
     block_limit_kwh: int | None = None
     """Of both blocks: the monthly kWh at which the first ends, if the inputs give it."""
 

@@ -30,7 +30,12 @@ class System:
             self.sheet.put(table, key, named(rows, figures))
         return columns, totals
 
-    def usage(self, table: str, annual_row: str) -> None:
+    def usage(self, table: str, annual_row: str, share_tables: tuple[str, str]) -> None:
+        """Enters the monthly inputs: the shares of PJM's and of the billing on-peak hours, and the MWh."""
+        for name, key in zip(share_tables, ("pjm_on_peak_pct", "billing_on_peak_pct"), strict=True):
+            for load in self.loads:
+                if key in load.given:
+                    self.sheet.put(name, load.key, dict(zip(MONTHS, load.given.series(key), strict=True)))
         self.add_up(table, lambda load: {**dict(zip(MONTHS, load.usage, strict=True)), annual_row: load.mwh["annual"]})
 
     def sum_of(self, key: str) -> Figure:

@@ -55,20 +55,24 @@ class Worksheet:
         shared = [row for row in parts[0] if all(row in part for part in parts)]
         return self.put(table, column, {row: total(part[row] for part in parts) for row in shared})
 
-    def with_tax(self, rate: Figure, places: int) -> Figure | None:
-        """With the revenue assessment too, for a utility that has one."""
+    def with_tax(self, rate: Figure, places: int, assessed: bool = True) -> Figure | None:
+        """With the revenue assessment too, for a utility that has one. No filing applies that to transmission."""
         if self.tax_pct is None:
             return None
-        if assessment := self.given.get("revenue_assessment_factor"):
+        if assessed and (assessment := self.given.get("revenue_assessment_factor")):
             rate = rate * assessment
         return rounded(rate * (1 + self.tax_pct / 100), places)
+
+    def taxed(self, rates: Rows, places: int) -> Rows:
+        """Empty without a tax rate."""
+        return {row: with_tax for row, rate in rates.items() if (with_tax := self.with_tax(rate, places))}
 
     def publish(
         self, payer: Payer, charge: Charge, row: str, unit: Unit, rate: Figure, taxed: Figure | None = None
     ) -> None:
         """Adds a rounded rate to the tariff. `row` is a season and a part, such as summer_on; it may be empty."""
         season, _, part = row.replace("block_", "block").partition("_")
-        taxed = taxed or self.with_tax(rate, TARIFF_PLACES[unit])
+        taxed = taxed or self.with_tax(rate, TARIFF_PLACES[unit], assessed=charge != "transmission")
         limit = payer.block_limit_kwh if part.startswith("block") else None
         with_tax = taxed.value if taxed else None
         line = TariffRate(

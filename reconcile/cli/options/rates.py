@@ -1,15 +1,26 @@
 """The options of rates, whose subcommands need no book. Each names the module whose `run_rates` handles it."""
 
-from argparse import SUPPRESS, ArgumentParser, RawDescriptionHelpFormatter
+from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, RawDescriptionHelpFormatter
 from pathlib import Path
 
 from reconcile.cli.options.shared import AddCommand, add_json
 
 
+def _workbook(typed: str) -> Path:
+    if Path(typed).suffix.lower() != ".xlsx":
+        raise ArgumentTypeError(f"{typed} is not a workbook's name: end it in .xlsx")
+    return Path(typed)
+
+
 def _add_design(subcommand: AddCommand) -> None:
     about = "compute every BGS tariff rate from the auction results"
-    design = subcommand("design", "rates", about, "inputs.toml", "inputs.toml --json")
+    examples = ("inputs.toml", "inputs.toml --table A --table tariff", "inputs.toml --out design.xlsx")
+    design = subcommand("design", "rates", about, *examples)
     design.add_argument("file", type=Path, metavar="FILE", help="the design's inputs")
+    about = "show only this table, named by its number (14, E) or its key (tariff); may be repeated"
+    design.add_argument("--table", action="append", metavar="TABLE", help=about)
+    design.add_argument("--list", action="store_true", help="list the tables, without their figures")
+    design.add_argument("--out", type=_workbook, metavar="FILE.xlsx", help="write a workbook with live formulas")
     add_json(design)
 
 

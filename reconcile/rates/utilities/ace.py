@@ -101,7 +101,7 @@ def rates(sheet: Worksheet) -> Outcome:
 
     retail = system.each("retail_rates", retail_rates)
     for load in system.loads:
-        taxed = common.taxed(sheet, {row: rate / 1000 for row, rate in retail[load.key].items()}, 6)
+        taxed = sheet.taxed({row: rate / 1000 for row, rate in retail[load.key].items()}, 6)
         common.publish_energy(sheet, load, final[load.key], sheet.put("taxed_rates", load.key, taxed))
     _note_errors(system, price, final, retail)
     return Outcome(system, price, revenue, payments)

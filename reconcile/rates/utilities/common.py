@@ -50,7 +50,7 @@ def system_of(sheet: Worksheet, expansions: Callable[[Worksheet, str, Given], tu
         factors = expansions(sheet, key, given)
         loads.append(load_of(key, given, calendar, factors, _blocks(sheet, key), "demand_charge" in given))
     system = System(sheet, loads, "total")
-    system.usage("usage", "annual")
+    system.usage("usage", "annual", ("pjm_on_peak", "billing_on_peak"))
     return system
 
 
@@ -149,10 +149,6 @@ def proof(sheet: Worksheet, table: str, revenue: Rows, payments: Rows, excess: b
     sheet.put(table, "payments", payments)
     difference = sheet.put(table, "difference", less(revenue, payments) if excess else less(payments, revenue))
     sheet.put(table, "difference_pct", percent_of(difference, payments))
-
-
-def taxed(sheet: Worksheet, rates: Rows, places: int) -> Rows:
-    return {row: with_tax for row, rate in rates.items() if (with_tax := sheet.with_tax(rate, places))}
 
 
 def publish_energy(sheet: Worksheet, load: Load, cents: Rows, taxed_dollars: Rows) -> None:

@@ -64,7 +64,7 @@ def rates(sheet: Worksheet) -> Outcome:
         "final_rates", lambda load: in_cents(prices_at(price, load, factors[load.key], load.billed_rows), _PLACES)
     )
     for load in system.loads:
-        taxed = sheet.put("taxed_rates", load.key, common.taxed(sheet, final[load.key], _PLACES))
+        taxed = sheet.put("taxed_rates", load.key, sheet.taxed(final[load.key], _PLACES))
         common.publish_energy(sheet, load, final[load.key], {row: in_dollars(cents) for row, cents in taxed.items()})
     _, revenue = system.add_up("final_revenue", lambda load: with_annual(billed(final[load.key], load.billed_mwh)))
     common.proof(sheet, "final_revenue", revenue, payments, excess=True)

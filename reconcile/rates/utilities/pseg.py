@@ -76,7 +76,7 @@ def _note_annual_charge(system: System, seasonal: Factors, annual: ByClass) -> N
 
 
 def _publish(sheet: Worksheet, load: Load, final: Rows) -> None:
-    taxed = sheet.put("te_with_tax", load.key, common.taxed(sheet, final, _PLACES))
+    taxed = sheet.put("te_with_tax", load.key, sheet.taxed(final, _PLACES))
     common.publish_energy(sheet, load, final, {row: in_dollars(taxed[row]) for row in load.billed_rows if taxed})
     if load.demand:
         for season in SEASONS:

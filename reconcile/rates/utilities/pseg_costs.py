@@ -53,7 +53,7 @@ def system_of(sheet: Worksheet) -> System:
         expansions = losses["bulk_expansion"], losses["node_expansion"]
         loads.append(load_of(key, given, calendar_of({}), expansions, blocks, given.values.get("demand", False)))
     system = System(sheet, loads, "all")
-    system.usage("t3", "total")
+    system.usage("t3", "total", ("t1", "t2"))
     sheet.put("t17", "all", named("mwh_{}", only(system.node_mwh, SEASONS) | {"total": system.node_mwh["annual"]}))
     return system
 

@@ -98,7 +98,7 @@ def rates(sheet: Worksheet) -> Outcome:
     demand = {key: adjusted(per_kw, adjustment, _DEMAND_PLACES) for key, per_kw in charges.items()}
     for load in system.loads:
         energy, per_kw = final[load.key], demand[load.key]
-        taxed, taxed_per_kw = common.taxed(sheet, energy, _PLACES), common.taxed(sheet, per_kw, _DEMAND_PLACES)
+        taxed, taxed_per_kw = sheet.taxed(energy, _PLACES), sheet.taxed(per_kw, _DEMAND_PLACES)
         sheet.put("final_rates", load.key, energy | per_kw)
         sheet.put("taxed_rates", load.key, taxed | taxed_per_kw)
         common.publish_energy(sheet, load, energy, {row: in_dollars(cents) for row, cents in taxed.items()})

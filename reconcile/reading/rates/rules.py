@@ -123,7 +123,7 @@ def _blocks(values: Values) -> Iterator[str]:
     yield from _unknown_class(values, "blocks.class", name)
     if "billing_on_peak_pct" in _classes(values).get(name, {}):
         yield f'blocks.class is "{name}", which is billed by time of day. A class cannot have both.'
-    if (shares := _sum(_at(values, "blocks", "usage_pct"))) not in (None, 100):
+    if (shares := _sum(_at(values, "blocks", "usage_pct"))) is not None and round(shares, 9) != 100:
         yield f"blocks.usage_pct adds up to {shares}, but the two blocks' shares must add up to 100."
     if _sum(_at(values, "blocks", "usage_kwh")) == 0:
         yield "blocks.usage_kwh is 0 in both blocks, so they have no shares."
