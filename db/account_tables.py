@@ -31,4 +31,18 @@ class TokenRow(SQLModel, table=True):
     revoked_at: str | None = Field(sa_type=Text)
 
 
-ACCOUNT, TOKEN = (SQLModel.metadata.tables[name] for name in ("account", "token"))
+class RequestKeyRow(SQLModel, table=True):
+    """An idempotency key of the JSON API, with the digest of its request and what came of that."""
+
+    __tablename__ = "request_key"
+    account_id: int = Field(
+        primary_key=True, sa_type=BigInteger, foreign_key="account.id", sa_column_kwargs={"autoincrement": False}
+    )
+    key: str = Field(primary_key=True, sa_type=Text)
+    request: str = Field(sa_type=Text)
+    made_at: str = Field(sa_type=Text)
+    entry_id: int | None = Field(sa_type=BigInteger)
+    answer: str | None = Field(sa_type=Text)
+
+
+ACCOUNT, TOKEN, REQUEST_KEY = (SQLModel.metadata.tables[name] for name in ("account", "token", "request_key"))

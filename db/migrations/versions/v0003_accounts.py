@@ -1,4 +1,4 @@
-"""Accounts and their tokens, and notices that are addressed to them."""
+"""Accounts, their tokens and idempotency keys, and notices that are addressed to them."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -31,4 +31,12 @@ def upgrade() -> None:
         *_texts("revoked_at", nullable=True),
     )
     op.create_index("ix_token_sha256", "token", ["sha256"], unique=True)
+    op.create_table(
+        "request_key",
+        sa.Column("account_id", sa.BigInteger, sa.ForeignKey("account.id"), primary_key=True, autoincrement=False),
+        sa.Column("key", sa.Text, primary_key=True),
+        *_texts("request", "made_at"),
+        sa.Column("entry_id", sa.BigInteger),
+        *_texts("answer", nullable=True),
+    )
     op.add_column("notice", sa.Column("recipients", sa.Text))
