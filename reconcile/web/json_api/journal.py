@@ -1,0 +1,82 @@
+"""The journal, for a general ledger: to look at, and to export."""
+
+from collections.abc import Iterable
+from typing import Annotated
+
+from fastapi import Query
+from starlette.responses import Response
+
+from reconcile.accounting.months import Month
+from reconcile.operations.journals import _check_months, entries_due, export_journal, exported_entries, journal_of
+from reconcile.operations.listing import check_run
+from reconcile.operations.request_keys import Attempt
+from reconcile.reports.as_json import Json, money
+from reconcile.reports.filing import ExportedEntry
+from reconcile.web.json_api.calls import Reading, Writing
+from reconcile.web.json_api.errors import as_invalid
+from reconcile.web.json_api.routing import Routes
+from reconcile.web.json_api.shapes import ledger as shapes
+
+routes = Routes("The journal")
+
+
+def _entries_json(entries: Iterable[ExportedEntry], exported_in: int | None = None) -> list[Json]:
+    return [
+        {
+            "name": one.entry.name,
+            "date": one.entry.month.last_day.isoformat(),
+            "month": one.entry.month,
+            "type": "adjusting" if one.entry.number > 1 else "original",
+            "provisional": one.entry.provisional,
+            "exported_in": one.earlier.entry if one.earlier else exported_in,
+            "lines": [
+                {
+                    "deferral": line.deferral,
+                    "purpose": line.purpose,
+                    "account": line.account,
+                    "debit": money(line.cents) if line.cents > 0 else None,
+                    "credit": None if line.cents > 0 else money(-line.cents),
+                }
+                for line in one.entry.lines
+            ],
+        }
+        for one in entries
+    ]
+
+
+def _months(since: str, until: str) -> tuple[Month, ...]:
+    with as_invalid():
+        check_run(Month(since), Month(until))
+    return Month(since).through(Month(until))
+
+
+@routes.get("/journal", "Look at the journal", shapes.Journal)
+def get_journal(call: Reading, asked: Annotated[shapes.JournalQuery, Query()]) -> Json:
+    """The entries already exported, and drafts of those that an export would add. It records nothing."""
+    months = _months(asked.since, asked.until)
+    with call.book.reading() as session:
+        connection, books = session.connection, session.books(asked.deferral)
+        _check_months(books, months)
+        due = entries_due(connection, books, months, books.first_open)
+        journal = journal_of(books, months, exported_entries(connection), due, (), None)
+    return {"entries": _entries_json(journal.entries)}
+
+
+@routes.post("/journal/exports", "Export the journal", shapes.JournalWritten, "preparer")
+async def make_journal_export(write: Writing, asked: shapes.JournalRequest) -> Response:
+    """As `reconcile journal`: it records the entries as given out, so that a later change to their months becomes an
+    adjusting entry, and keeps a copy in the book's `journals` folder."""
+    months = _months(asked.since, asked.until)
+
+    def work(attempt: Attempt) -> Json:
+        done = export_journal(attempt.book, months[0], months[-1], None, asked.new, deferral=asked.deferral)
+        return {"entries": _entries_json(done.journal.entries, attempt.entry), "notices": done.notices}
+
+    def rebuild(entry: int) -> Json:
+        with write.call.book.reading() as session:
+            exported = exported_entries(session.connection, entry + 1)
+            wanted = [one for one in exported if not asked.new or (one.earlier and one.earlier.entry == entry)]
+            journal = journal_of(session.books(asked.deferral), months, wanted, (), (), None)
+        return {"entries": _entries_json(journal.entries)}
+
+    return await write.do(asked, shapes.JournalWritten, work, rebuild)

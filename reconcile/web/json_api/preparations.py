@@ -1,0 +1,90 @@
+"""Closes that wait for a second person, and what that person does with them."""
+
+from typing import Annotated
+
+from fastapi import Path
+from starlette.exceptions import HTTPException
+from starlette.responses import Response
+
+from reconcile.operations import approval
+from reconcile.operations.approval_state import Preparation, same_person, stored_preparations
+from reconcile.operations.book import Book
+from reconcile.operations.request_keys import Attempt
+from reconcile.reports.as_json import Json
+from reconcile.web.json_api import packages
+from reconcile.web.json_api.calls import Reading, Writing
+from reconcile.web.json_api.closes import closed_json, finished
+from reconcile.web.json_api.documents import calculation_json, preparation_json
+from reconcile.web.json_api.routing import Routes
+from reconcile.web.json_api.shapes import closes as shapes
+from reconcile.web.json_api.shapes.values import LARGEST_ID
+
+Number = Annotated[int, Path(ge=1, le=LARGEST_ID, description="The preparation's number.", examples=[11])]
+
+routes = Routes("Approval")
+
+
+def _stored(book: Book, entry: int) -> Preparation:
+    with book.database.reading() as connection:
+        for preparation in stored_preparations(connection):
+            if preparation.id == entry:
+                return preparation
+    raise HTTPException(404, f"There is no preparation numbered {entry}.")
+
+
+def _json(book: Book, preparations: list[Preparation]) -> list[Json]:
+    with book.database.reading() as connection:
+        return [{**preparation_json(connection, one), "close": calculation_json(one.record)} for one in preparations]
+
+
+@routes.get("/preparations", "List the prepared closes", shapes.Preparations)
+def list_preparations(call: Reading) -> Json:
+    """Those that wait, and those that were approved, sent back or superseded."""
+    return {"preparations": _json(call.book, approval.preparations(call.book))}
+
+
+@routes.get("/preparations/{entry}", "One prepared close", shapes.PreparedClose)
+def get_preparation(call: Reading, entry: Number) -> Json:
+    """If it waits, `changes` says whether it can still be approved."""
+    of_its_name = approval.preparations(call.book, _stored(call.book, entry).name)
+    return _json(call.book, [one for one in of_its_name if one.id == entry])[0]
+
+
+@routes.get("/preparations/{entry}/files", "List a draft package", shapes.Package)
+def list_draft_files(call: Reading, entry: Number) -> Json:
+    """Exactly as it was prepared, and marked as a draft."""
+    return packages.listed(approval.draft_files(call.book, _stored(call.book, entry).id))
+
+
+@routes.get("/preparations/{entry}/files/{file}", "Download a file of a draft package", bytes)
+def get_draft_file(call: Reading, entry: Number, file: packages.FileName) -> Response:
+    """The answer is the file itself."""
+    return packages.one_of(approval.draft_files(call.book, _stored(call.book, entry).id), file)
+
+
+@routes.post("/preparations/{entry}/approve", "Approve a prepared close", shapes.CloseWritten, "approver")
+async def approve(write: Writing, entry: Number, asked: shapes.Approval) -> Response:
+    """Makes the close. It is refused to the account that prepared it, and if anything that it used has changed."""
+    book = write.call.book
+
+    def work(attempt: Attempt) -> Json:
+        if same_person(book.actor, _stored(book, entry).entry.actor):
+            raise HTTPException(403, f"{book.actor} prepared this close, so another person must approve it.")
+        return closed_json(book, approval.approve(attempt.book, entry, asked.comment))
+
+    return await write.do(asked, shapes.CloseWritten, work, lambda made: finished(book, made))
+
+
+@routes.post("/preparations/{entry}/send-back", "Send a prepared close back", shapes.PreparationWritten, "approver")
+async def send_back(write: Writing, entry: Number, asked: shapes.SendingBack) -> Response:
+    """It no longer waits, and must be prepared again."""
+    book = write.call.book
+
+    def answer() -> Json:
+        return {"preparation": _json(book, [_stored(book, entry)])[0]}
+
+    def work(attempt: Attempt) -> Json:
+        approval.send_back(attempt.book, _stored(book, entry).id, asked.comment)
+        return answer()
+
+    return await write.do(asked, shapes.PreparationWritten, work, lambda _: answer())

@@ -1,0 +1,27 @@
+"""The JSON API's reference, made from its OpenAPI document."""
+
+from starlette.responses import Response
+
+from reconcile.reports.as_json import dumps
+from reconcile.web.downloads import download
+from reconcile.web.json_api.app import document
+from reconcile.web.json_api.errors import MEANINGS
+from reconcile.web.json_api.reference import routes_by_tag, shapes
+from reconcile.web.routing import Pages
+from reconcile.web.visit import Visit
+
+pages = Pages()
+
+
+@pages.get("/api-reference", "viewer")
+def api_reference(visit: Visit) -> Response:
+    whole = document()
+    about = whole["info"]["description"].split("\n\n")
+    return visit.render(
+        "api_reference.html", paragraphs=about, tags=routes_by_tag(whole), shapes=list(shapes(whole)), errors=MEANINGS
+    )
+
+
+@pages.get("/api-reference/openapi.json", "viewer")
+def openapi_document(_: Visit) -> Response:
+    return download("openapi.json", dumps(document()).encode())
