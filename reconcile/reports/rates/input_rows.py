@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
+from itertools import groupby
 from typing import Any, NamedTuple
 
 from reconcile.rates.fields import FIELDS
@@ -60,4 +61,6 @@ def _fields(group: str, prefix: str, kind: Section, values: Mapping[str, Any], p
 
 
 def input_lines(inputs: Inputs) -> list[InputLine]:
-    return list(_fields("General", "", FIELDS[inputs.utility], inputs.values, ()))
+    """Lists come last in their group, so that no single figure stands under the heading January."""
+    groups = groupby(_fields("General", "", FIELDS[inputs.utility], inputs.values, ()), lambda line: line.group)
+    return [line for _, lines in groups for line in sorted(lines, key=lambda line: len(line.headings))]
