@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from reconcile.errors import Refused
-from reconcile.reports.package import MANIFEST
+from reconcile.reports.file_names import MANIFEST
 
 _STAGING = ".unfinished-"
 

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 
+from reconcile.reports import file_names
 from reconcile.reports.as_csv import csv_bytes, journal_rows, posting_rows, roll_forward_rows
 from reconcile.reports.as_json import Json, close_json, dumps
 from reconcile.reports.filing import Extract, Filing, InputFile, Journal
@@ -12,7 +13,7 @@ from reconcile.reports.xlsx.extract import extract_workbook
 from reconcile.reports.xlsx.journal import journal_workbook
 from reconcile.reports.xlsx.workpapers import workpapers
 
-MANIFEST = "manifest.json"
+MANIFEST = file_names.MANIFEST
 
 Files = dict[str, bytes]
 

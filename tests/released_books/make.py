@@ -8,14 +8,23 @@ import json
 import os
 import shutil
 import tempfile
+from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 from db.schema import REVISIONS
+from reconcile.operations.accounts import add_account
+from reconcile.operations.approval import approve, preparations, require_approval, send_back
+from reconcile.operations.attachments import Attachment
+from reconcile.operations.book import open_book
+from reconcile.operations.manual_entry import ManualEntry, post_manual_entry
+from reconcile.operations.tokens import make_token
 from tests.reports.pdf_reading import SIGNED, pages
 from tests.subledgers.declared import SET_ASIDE, with_scc
 from tests.subledgers.files import load
 from tests.support import POSTINGS_HEADER, WORKED, Desk
 
+PASSWORD, TOKEN = "a made-up password", "reconcile_made-up"
 CLOSES = {"BGS": ("--effective", "2025-06"), "SCC": ("--effective", "2025-06", "--deferral", "SCC")}
 
 
@@ -26,6 +35,21 @@ def what_it_says(desk):
         said[name] = json.loads((desk.root / name / "close.json").read_text())
         said[f"{name} sheets"] = pages(desk.root / name / "tariff-sheets.pdf")
     return said
+
+
+def closed_with_approval(desk):
+    book = replace(open_book(desk.folder), actor="approver")
+    admin = add_account(book, "admin", "admin", PASSWORD, "admin@example.com")
+    with mock.patch("secrets.token_urlsafe", return_value=TOKEN.removeprefix("reconcile_")):
+        make_token(book, admin, "Billing", "viewer")
+    require_approval(book, True)
+    entry = ManualEntry("2025-04", "CIEP", "admin_cost", "25", "Left out of the export")
+    post_manual_entry(book, entry, [Attachment("invoice.txt", b"A made-up invoice")])
+    desk("close", *CLOSES["BGS"])
+    send_back(book, preparations(book)[-1].id, "Hold CIEP")
+    held = ("--rate", "CIEP=0", "--reason", "Held", "--note", "As asked")
+    desk("close", *CLOSES["BGS"], *held, "--attach", desk.file("memo.txt", "A made-up memo"))
+    approve(book, preparations(book)[-1].id, "Agreed")
 
 
 def with_some_of_everything(desk):
@@ -48,10 +72,11 @@ def with_some_of_everything(desk):
     desk("close", *CLOSES["BGS"])
     desk.post("2025-03,RSCP,bgs_revenue,9000500,90000000", options=["--replace"])
     desk("reopen", *CLOSES["BGS"], "--reason", "Revenue restated")
-    desk("close", *CLOSES["BGS"], "--rate", "CIEP=0", "--reason", "Held")
     desk("close", *CLOSES["SCC"])
+    closed_with_approval(desk)
     desk("filed", *CLOSES["BGS"], "--on", "2025-05-16")
     desk("import", WORKED / "postings-next.csv")
+    desk("close", "--effective", "2025-09")
     return desk
 
 

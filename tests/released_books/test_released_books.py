@@ -8,7 +8,12 @@ from pathlib import Path
 import pytest
 
 from db.schema import REVISIONS
-from tests.released_books.make import what_it_says
+from reconcile.operations.accounts import authenticate
+from reconcile.operations.approval import approval_required, preparations
+from reconcile.operations.attachments import close_attachments, read_kept
+from reconcile.operations.book import open_book
+from reconcile.operations.tokens import bearer
+from tests.released_books.make import PASSWORD, TOKEN, what_it_says
 from tests.support import Desk, differences
 
 FORMATS = {path.parent.name: path.parent for path in Path(__file__).parent.glob("*/ledger.sqlite.gz")}
@@ -18,13 +23,31 @@ def test_the_present_format_has_a_book():
     assert REVISIONS[-1] in FORMATS
 
 
-@pytest.mark.parametrize("name", sorted(FORMATS))
-def test_a_released_book(tmp_path, name):
-    desk, stored = Desk(tmp_path), FORMATS[name]
+def unpacked(root, stored):
+    desk = Desk(root)
     (desk.folder / "ledger.sqlite").write_bytes(gzip.decompress((stored / "ledger.sqlite.gz").read_bytes()))
     shutil.copyfile(stored / "book.toml", desk.folder / "book.toml")
+    return desk
+
+
+@pytest.mark.parametrize("name", sorted(FORMATS))
+def test_a_released_book(tmp_path, name):
+    desk = unpacked(tmp_path, stored := FORMATS[name])
     assert "Recomputed 3 closes" in desk("verify").text
     said = json.loads((stored / "said.json").read_text())
     assert list(differences(said, what_it_says(desk))) == []
     carried_out = said["BGS"]["charges"]["RSCP"]["carried_out"]
     assert desk.close("2025-09")["charges"]["RSCP"]["carried_in"] == carried_out
+
+
+@pytest.mark.parametrize("name", [name for name in sorted(FORMATS) if name >= "0003"])
+def test_its_people_approvals_and_supporting_files(tmp_path, name):
+    book = open_book(unpacked(tmp_path, FORMATS[name]).folder)
+    assert authenticate(book, "admin", PASSWORD).role == "admin"
+    with book.database.reading() as connection:
+        assert bearer(connection, TOKEN)[1] == "viewer"
+    assert approval_required(book)
+    reviewed = [(one.state, one.comment) for one in preparations(book)]
+    assert reviewed == [("sent back", "Hold CIEP"), ("approved", "Agreed"), ("waiting", "")]
+    [memo] = close_attachments(book, "2025-06")
+    assert read_kept(book, memo.id).content == b"A made-up memo\n"
