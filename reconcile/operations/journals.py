@@ -1,5 +1,6 @@
 """Exports the journal. The chain remembers each entry given out, so that a later change becomes an adjusting one."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,12 +16,14 @@ from reconcile.accounting.months import Month, spans
 from reconcile.accounting.roll_forward import RollForward, within
 from reconcile.accounting.settings import AccountTerms
 from reconcile.errors import Refused
-from reconcile.operations.book import Book
+from reconcile.operations.book import Book, Session
 from reconcile.operations.folders import write_all, write_failure
 from reconcile.operations.listing import check_run, posted_in
 from reconcile.operations.state import decoded, encoded, settings_by_month
 from reconcile.reports.filing import ExportedEntry, Journal, Signature
 from reconcile.reports.package import journal_files
+
+FOLDER = "journals"
 
 
 @dataclass(frozen=True)
@@ -121,6 +124,40 @@ def _others_notice(books: Books) -> list[str]:
     return [f"{name} has a journal of its own. Export it with --deferral {name}." for name in others]
 
 
+def _prepared(
+    session: Session, months: Sequence[Month], deferral: str | None, only_new: bool, mark: str | None, support: bool
+) -> tuple[Journal, list[str]]:
+    connection, books = session.connection, session.books(deferral)
+    _check_months(books, months)
+    earlier, new = exported_entries(connection), entries_due(connection, books, months, books.first_open)
+    computed = replace(books, batches=[batch for batch in books.batches if batch.role not in ("row", "replacement")])
+    journal = journal_of(books, months, earlier, new, posted_in(connection, computed, months) if support else [], mark)
+    if only_new and len(journal.entries) > len(new):
+        journal = replace(journal, entries=[one for one in journal.entries if not one.earlier], complete=False)
+    stale = _stale_notice(connection, books, months)
+    return journal, [*session.notices, *earlier_notice(journal), *stale, *_others_notice(books)]
+
+
+def draft_journal(
+    book: Book, since: Month, until: Month, deferral: str | None = None, only_new: bool = False, support: bool = True
+) -> JournalExport:
+    """Writes nothing, and waits for no writer. Only the workbook needs the `support` of the computed postings."""
+    check_run(since, until)
+    with book.reading() as session:
+        journal, notices = _prepared(session, since.through(until), deferral, only_new, "DRAFT", support)
+    return JournalExport(journal, [], notices)
+
+
+def journal_digest(journal: Journal) -> str:
+    """Of the entries that an export would record."""
+    return hashlib.sha256(repr([one.entry for one in journal.entries if not one.earlier]).encode()).hexdigest()
+
+
+def journal_stem(since: Month, until: Month, deferral: str | None, *more: str | bool) -> str:
+    parts = ("journal", deferral, since, until > since and f"to-{until}", *more)
+    return "-".join(part for part in parts if isinstance(part, str))
+
+
 def export_journal(
     book: Book,
     since: Month,
@@ -129,44 +166,30 @@ def export_journal(
     only_new: bool = False,
     preview: bool = False,
     deferral: str | None = None,
+    seen: str | None = None,
 ) -> JournalExport:
-    """The export is recorded only if its files were written, and a preview never is."""
+    """The export is recorded only if its files were written, and a preview never is.
+
+    `seen` is the digest of the draft that a person was shown. No other entries are exported.
+    """
     check_run(since, until)
-    months = since.through(until)
-    with book.writing(commit=not preview) as session:
-        connection, books = session.connection, session.books(deferral)
-        _check_months(books, months)
-        earlier, new = exported_entries(connection), entries_due(connection, books, months, books.first_open)
-        computed = replace(
-            books, batches=[batch for batch in books.batches if batch.role not in ("row", "replacement")]
-        )
-        journal = journal_of(
-            books, months, earlier, new, posted_in(connection, computed, months), "DRAFT" if preview else None
-        )
-        if only_new and len(journal.entries) > len(new):
-            journal = replace(journal, entries=[one for one in journal.entries if not one.earlier], complete=False)
-        writer = EntryWriter(connection)
-        if new:
-            writer.seal("journal", session.stamp, {"journal": [encoded(entry) for entry in new]})
-        notices = [
-            *session.notices,
-            *earlier_notice(journal),
-            *_stale_notice(connection, books, months),
-            *_others_notice(books),
-        ]
+    with book.reading() if preview else book.writing() as session:
+        mark = "DRAFT" if preview else None
+        journal, notices = _prepared(session, since.through(until), deferral, only_new, mark, support=True)
+        if seen not in (None, journal_digest(journal)):
+            raise Refused(
+                "The entries have changed or been exported since they were shown, so nothing was exported. "
+                "Check them again."
+            )
+        new, entry_id = [one.entry for one in journal.entries if not one.earlier], chain.head(session.connection)[0] + 1
         if only_new and not new:
             return JournalExport(journal, [], notices)
-        folder = out or book.folder / "journals"
+        if new and not preview:
+            EntryWriter(session.connection).seal("journal", session.stamp, {"journal": [encoded(one) for one in new]})
+        folder = out or book.folder / FOLDER
         # Each file of new entries has a name of its own, since the one before it may not be booked yet.
-        parts = (
-            "journal",
-            deferral,
-            since,
-            until > since and f"to-{until}",
-            only_new and f"new-{writer.entry_id}",
-            preview and "draft",
-        )
-        files = journal_files(journal, "-".join(part for part in parts if isinstance(part, str)))
+        stem = journal_stem(since, until, deferral, only_new and f"new-{entry_id}", preview and "draft")
+        files = journal_files(journal, stem)
         try:
             write_all(folder, files)
         except OSError as error:
