@@ -1,12 +1,13 @@
 """Writes the suppliers' statements for a month. A closed month's come from the book as its close found it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
 from sqlalchemy import Connection
 
+from db import sources as stored
 from reconcile.accounting.books import Books
 from reconcile.accounting.matching import fold
 from reconcile.accounting.money import amount
@@ -25,7 +26,7 @@ from reconcile.reports.subledgers.statement import file_stem, statement_report
 from reconcile.reports.tabular.as_pdf import pdf_warnings, report_pdf
 from reconcile.reports.tabular.as_workbook import report_workbook
 
-FOLDER = "statements"
+FOLDER, WITHDRAWN = "statements", "withdrawn"
 
 
 @dataclass(frozen=True)
@@ -78,22 +79,53 @@ def _skipped_months(lines: Sequence[SettlementLine], month: Month) -> Iterator[s
             yield f"{service} has contracts but no allocation for {spans(skipped)}, although {last} has one. Import it."
 
 
+def _by_month(
+    connection: Connection, now: Books
+) -> tuple[Callable[[Month], tuple[list[SettlementLine], Books]], Callable[[Month], list[Statement]]]:
+    """Settlement as it stands for a month, and the month's statements."""
+    closes = standing_closes(connection, None)
+
+    @cache
+    def found_by(close: StoredClose | None) -> tuple[list[SettlementLine], Books]:
+        return _settled(connection, now, close)
+
+    def settled(one: Month) -> tuple[list[SettlementLine], Books]:
+        return found_by(next((close for close in closes if one <= close.record.close.cycle.through), None))
+
+    def stated(one: Month) -> list[Statement]:
+        return statements(one, settled(one)[0], settled(one.plus(-1))[0])
+
+    return settled, stated
+
+
+def statement_months(book: Book) -> list[Month]:
+    """Those that allocations name, and any other that follows a close and states what has changed since."""
+    with book.reading() as session:
+        allocations = stored.versions(session.connection, "allocation").values()
+        if not (named := {Month(version[0].values["statement_month"]) for version in allocations}):
+            return []
+        now = session.books()
+        _, stated = _by_month(session.connection, now)
+        others = {close.cycle.through.plus(1) for close in now.closes} - named
+        return sorted(named | {month for month in others if month > min(named) and stated(month)})
+
+
+def issued_months(book: Book) -> list[Month]:
+    """Those whose statements are in the book's folder."""
+    return written_months(book.folder / FOLDER, Month("2999-12"))
+
+
+def changes_since_issue(book: Book, found: MonthStatements) -> list[str]:
+    """How a month's statements in the book's folder differ from these."""
+    if (month := found.statements[0].month) not in issued_months(book):
+        return []
+    return list(out_of_date(book.folder / FOLDER / month, found.statements, found.company))
+
+
 def month_statements(book: Book, month: Month) -> MonthStatements:
     with book.reading() as session:
-        connection, now = session.connection, session.books()
-        closes = standing_closes(connection, None)
-
-        @cache
-        def found_by(close: StoredClose | None) -> tuple[list[SettlementLine], Books]:
-            return _settled(connection, now, close)
-
-        def settled(one: Month) -> tuple[list[SettlementLine], Books]:
-            return found_by(next((close for close in closes if one <= close.record.close.cycle.through), None))
-
-        def stated(one: Month) -> list[Statement]:
-            return statements(one, settled(one)[0], settled(one.plus(-1))[0])
-
-        (current, books), found, closed = settled(month), stated(month), month < now.first_open and bool(closes)
+        settled, stated = _by_month(session.connection, now := session.books())
+        (current, books), found, closed = settled(month), stated(month), month < now.first_open and bool(now.closes)
         notices = [] if closed else list(_skipped_months(current, month))
         for earlier in written_months(root := book.folder / FOLDER, month):
             notices += out_of_date(root / earlier, stated(earlier), settled(earlier)[1].settings.company)
@@ -113,13 +145,32 @@ def _of_supplier(found: Sequence[Statement], supplier: str) -> list[Statement]:
     raise Refused(f"{supplier} has no statement for {found[0].month}. {advice}")
 
 
-def write_statements(book: Book, month: Month, folder: Path | None, supplier: str | None) -> WrittenStatements:
+def statement_files(statement: Statement, company: str | None) -> dict[str, bytes]:
+    report, stem = statement_report(statement, company), file_stem(statement)
+    return {f"{stem}.pdf": report_pdf(report), f"{stem}.xlsx": report_workbook(report)}
+
+
+def _withdraw(folder: Path, names: Sequence[str]) -> str:
+    try:
+        (folder / WITHDRAWN).mkdir(exist_ok=True)
+        for name in names:
+            (folder / name).replace(folder / WITHDRAWN / name)
+    except OSError as error:
+        raise write_failure("A withdrawn statement", folder / WITHDRAWN, error, "run the same command again") from error
+    return f"Withdrawn, since no longer among the month's: {', '.join(names)}. If one was sent, tell its supplier."
+
+
+def write_statements(
+    book: Book, month: Month, folder: Path | None, supplier: str | None, withdraw: bool = False
+) -> WrittenStatements:
+    """`withdraw` moves aside the files of suppliers who no longer have a statement for the month."""
     found, folder = month_statements(book, month), folder or book.folder / FOLDER / month
     chosen = found.statements if supplier is None else _of_supplier(found.statements, supplier)
-    files, notices = {}, []
+    files: dict[str, bytes] = {}
+    notices = []
     for statement in chosen:
         report, stem = statement_report(statement, found.company), file_stem(statement)
-        files[f"{stem}.pdf"], files[f"{stem}.xlsx"] = report_pdf(report), report_workbook(report)
+        files |= statement_files(statement, found.company)
         notices += pdf_warnings(report, f"{stem}.pdf")
         if (earlier := folder / f"{stem}.pdf").is_file() and earlier.read_bytes() != files[earlier.name]:
             notices.append(
@@ -131,7 +182,8 @@ def write_statements(book: Book, month: Month, folder: Path | None, supplier: st
         raise write_failure("The statements", folder, error, "run the same command again") from error
     stems = {file_stem(statement).lower() for statement in found.statements}
     if stale := sorted(path.name for path in folder.glob(f"{month} *statement.*") if path.stem.lower() not in stems):
-        notices.append(f"The folder also holds {', '.join(stale)}, no longer among the month's. Do not send those.")
+        left = f"The folder also holds {', '.join(stale)}, no longer among the month's. Do not send those."
+        notices.append(_withdraw(folder, stale) if withdraw else left)
     if not found.company:
         notices.append("The statements do not say whom they are from. Set company in book.toml.")
     if not found.closed:

@@ -3,12 +3,15 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import chain
 
 from reconcile.accounting.books import Books
 from reconcile.accounting.matching import fold
 from reconcile.accounting.months import Month, spans
+from reconcile.accounting.records import Record
 from reconcile.accounting.subledgers.computed import Sources
-from reconcile.accounting.subledgers.dcfc import dcfc_rates, station_bills
+from reconcile.accounting.subledgers.contracts import allocations_by_month
+from reconcile.accounting.subledgers.dcfc import dcfc_rates, rate_in_force, station_bills
 from reconcile.accounting.subledgers.dcfc_development import RateInputs, develop
 from reconcile.accounting.subledgers.dcfc_end import program_kwh
 from reconcile.accounting.subledgers.dcfc_reset import resets
@@ -23,6 +26,7 @@ from reconcile.operations.inquiries import current_books
 from reconcile.operations.listing import check_run
 from reconcile.operations.subledgers import invoice_checks, sources_of
 from reconcile.reports.subledgers import listings, rates
+from reconcile.reports.subledgers.origins import traced
 from reconcile.reports.subledgers.program_end import balances_report
 from reconcile.reports.subledgers.true_up import true_up_report
 from reconcile.reports.tabular.report import Report
@@ -57,13 +61,17 @@ def _reading(book: Book, subledger: Subledger) -> Iterator[tuple[Books, Sources]
         yield books, sources_of(session.connection, books, subledger)
 
 
+def _rate_records(sources: Sources) -> dict[tuple[str, str], Record]:
+    return {(one.values["month"], one.values["service"]): one for one in sources.each("dcfc_rate")}
+
+
 def invoices(book: Book, selection: Selection, every: bool = False) -> Report:
     with book.reading() as session:
         books = session.books()
         checks = invoice_checks(session.connection, books)
-        terms_on = sources_of(session.connection, books, SETTLEMENT).terms_on
+        sources = sources_of(session.connection, books, SETTLEMENT)
         modes = {
-            (batch.month, batch.service, batch.role): terms_on(batch.month).settlement.mode
+            (batch.month, batch.service, batch.role): sources.terms_on(batch.month).settlement.mode
             for batch in books.batches
             if batch.kind in SETTLEMENT.kinds and selection.has_month(batch.month)
         }
@@ -80,31 +88,47 @@ def invoices(book: Book, selection: Selection, every: bool = False) -> Report:
             'set settlement.mode = "check" in book.toml, which reverses what it has posted for open months.'
         )
     chosen = [one for one in checks if selection.has(one.month, one.supplier)]
-    return listings.invoices_report(chosen, every, notes, books.settings.company)
+    latest = ((name, allocations[-1].record) for name, allocations in allocations_by_month(sources).items())
+    return traced(listings.invoices_report(chosen, every, notes, books.settings.company), latest)
 
 
 def capacity_true_up(book: Book, year: int, service: str | None, total_tranches: int | None) -> Report:
     with _reading(book, SETTLEMENT) as (books, sources):
         worked = true_up(sources, year, service or books.settings.chart.services[0], total_tranches)
-        return true_up_report(worked, books.settings.company)
+        prices = ((one.capacity.auction, one.capacity.record) for one in worked.auctions)
+        return traced(true_up_report(worked, books.settings.company), prices)
 
 
 def dcfc_bills(book: Book, selection: Selection) -> Report:
     with _reading(book, DCFC) as (books, sources):
         bills = [bill for bill in station_bills(sources) if selection.has(bill.month, bill.station)]
-        return listings.dcfc_bills_report(bills, books.settings.first_month, books.settings.company)
+        priced, in_force = _rate_records(sources), {(bill.month, bill.service): bill.rate for bill in bills}
+        return traced(
+            listings.dcfc_bills_report(bills, books.settings.first_month, books.settings.company),
+            chain(
+                (((bill.month, bill.service, bill.station), bill.record) for bill in bills),
+                ((name, priced[rate.month, rate.service]) for name, rate in in_force.items()),
+            ),
+        )
 
 
 def dcfc_rate(book: Book, inputs: RateInputs) -> Report:
     with _reading(book, DCFC) as (books, sources):
-        return rates.development_report(inputs, develop(inputs, dcfc_rates(sources), books.settings), books.settings)
+        booked, priced = dcfc_rates(sources), _rate_records(sources)
+        in_force = filter(None, (rate_in_force(booked, inputs.month, service) for service in books.settings.services))
+        return traced(
+            rates.development_report(inputs, develop(inputs, booked, books.settings), books.settings),
+            ((rate.service, priced[rate.month, rate.service]) for rate in in_force),
+        )
 
 
 def dcfc_reset(book: Book, effective: Month, until: Month | None) -> Report:
     check_run(effective, until := until or effective.plus(2))
     with _reading(book, DCFC) as (books, sources):
         worked = resets(books, sources, effective.through(until))
-        return rates.reset_report(worked, books.settings, any(one.billed_through >= books.first_open for one in worked))
+        provisional, priced = any(one.billed_through >= books.first_open for one in worked), _rate_records(sources)
+        in_force = ((one.in_force.service, priced[one.in_force.month, one.in_force.service]) for one in worked)
+        return traced(rates.reset_report(worked, books.settings, provisional), in_force)
 
 
 def dcfc_balances(book: Book, month: Month) -> Report:
@@ -123,13 +147,15 @@ def plug_incentives(book: Book, year: int | None, station: str | None) -> Report
         payments = [
             one for one in plug_payments(sources) if year in (None, one.energy_year) and named.has_name(one.station)
         ]
-        return listings.plugs_report(payments, books.settings.first_month, books.settings.company)
+        claims = (((one.month, one.station, str(one.energy_year)), one.record) for one in payments)
+        return traced(listings.plugs_report(payments, books.settings.first_month, books.settings.company), claims)
 
 
 def tou_refunds(book: Book, selection: Selection) -> Report:
     with _reading(book, REFUNDS) as (books, sources):
         chosen = [one for one in comparisons(sources) if selection.has(one.month, one.account)]
-        return listings.refunds_report(chosen, books.settings.first_month, books.settings.company)
+        bills = (((one.month, one.account), one.record) for one in chosen)
+        return traced(listings.refunds_report(chosen, books.settings.first_month, books.settings.company), bills)
 
 
 def standby(book: Book, year: int) -> Report:

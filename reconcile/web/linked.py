@@ -1,0 +1,192 @@
+"""A tabular report as a page: a run of its rows at a time, with each figure leading to what is behind it."""
+
+import threading
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from cachetools import LRUCache, cached
+from starlette.responses import Response
+
+from reconcile.accounting.months import Month
+from reconcile.errors import Refused
+from reconcile.operations.subledger_reports import Selection
+from reconcile.operations.subledger_scope import Scope, subledger_scope
+from reconcile.reading import typed
+from reconcile.reports.subledgers.origins import TracedReport
+from reconcile.reports.tabular.report import Report, Table, Value
+from reconcile.web.downloads import FORMS, report_download
+from reconcile.web.fields import Fields
+from reconcile.web.rendering import address
+from reconcile.web.site import Site
+from reconcile.web.visit import Visit
+
+PAGE = 100
+ROWS_KEPT = 300_000
+
+
+@dataclass(frozen=True)
+class Line:
+    """One row of a report's table."""
+
+    report: Report
+    table: str
+    position: int
+    cells: Mapping[str, Value]
+
+    def words(self, *keys: str) -> tuple[str, ...]:
+        return tuple(str(self.cells[key]) for key in keys)
+
+    def origin(self, name: Hashable) -> str | None:
+        found = self.report.origins.get(name) if isinstance(self.report, TracedReport) else None
+        return source_row(*found) if found else None
+
+
+Links = Mapping[str, str | None]
+"""By the keys of columns."""
+
+
+@dataclass(frozen=True)
+class Part:
+    table: Table
+    """With this page's rows alone."""
+    links: Sequence[Links]
+    total: Sequence[Value] | None
+    """Of all its pages."""
+    count: int
+
+
+@dataclass(frozen=True)
+class ReportPage:
+    report: Report
+    """Without its tables."""
+    parts: Sequence[Part]
+    number: int
+    count: int
+    size: int = PAGE
+
+
+def _leading_somewhere(line: Line, links: Links) -> Links:
+    """A zero has no posting."""
+    return {
+        key: link for key, link in links.items() if link and (line.cells.get(key) or not link.startswith("/ledger"))
+    }
+
+
+def page_of(report: Report, number: int, links: Callable[[Line], Links]) -> ReportPage:
+    count = max(len(table.rows) for table in report.tables)
+    number = max(1, min(number, -(-count // PAGE)))
+    start, parts = (number - 1) * PAGE, []
+    for table in report.tables:
+        if (rows := table.rows[start : start + PAGE]) or number == 1:
+            keys = [column.key for column in table.columns]
+            lines = (
+                Line(report, table.key, position, dict(zip(keys, row, strict=True)))
+                for position, row in enumerate(rows, start)
+            )
+            own = replace(table, rows=rows, results={position - start for position in table.results})
+            parts.append(
+                Part(own, [_leading_somewhere(line, links(line)) for line in lines], table.total, len(table.rows))
+            )
+    return ReportPage(replace(report, tables=[]), parts, number, count)
+
+
+def _shelf(_: Site) -> Callable[[Hashable, Callable[[], Report]], Report]:
+    """The latest whole reports, within a budget of rows, so that turning a page does not work one out again."""
+    reports = LRUCache[Hashable, Report](ROWS_KEPT, lambda one: 1_000 + sum(len(table.rows) for table in one.tables))
+
+    @cached(reports, key=lambda key, _: key, condition=threading.Condition())
+    def recall(key: Hashable, work: Callable[[], Report]) -> Report:
+        return work()
+
+    return recall
+
+
+def whole_report(visit: Visit, options: Hashable, work: Callable[[], Report]) -> Report:
+    state = visit.remember("a token of the book's state", object)
+    return visit.site.service(_shelf)((state, visit.request.url.path, options), work)
+
+
+def report_page(
+    visit: Visit,
+    template: str,
+    stem: str,
+    options: Hashable,
+    work: Callable[[], Report] | None,
+    links: Callable[[Line], Links],
+    **values: object,
+) -> Response:
+    """The page, or the file that it asks for. `options` are all that `work` depends on; without it, only the form."""
+    query = visit.query
+    number, form = query.whole("page") or 1, query.choice("as", FORMS)
+    shown: ReportPage | Refused | None = None
+    if work and not query.faulty:
+
+        def page() -> ReportPage | Refused:
+            try:
+                return page_of(whole_report(visit, options, work), number, links)
+            except Refused as refusal:
+                return Refused(refusal.summary, refusal.faults)  # Without a traceback, which holds the records.
+
+        shown = visit.remember((visit.request.url.path, options, number), page)
+        if form and isinstance(shown, ReportPage):
+            try:
+                return report_download(whole_report(visit, options, work), stem, form)
+            except Refused as refusal:
+                query.refuse(refusal)
+    if not isinstance(shown, Refused):
+        return visit.render(template, None, shown=shown, lack=None, **values)
+    # When nothing was asked for, a book that cannot give the report is no one's mistake.
+    if query.pairs:
+        query.refuse(shown)
+    return visit.render(template, None, shown=None, lack=None if query.pairs else shown, **values)
+
+
+def scope_of(visit: Visit) -> Scope:
+    return visit.remember("subledgers' scope", lambda: subledger_scope(visit.book))
+
+
+def month_run(query: Fields, since: Month | None, until: Month | None) -> tuple[Month | None, Month | None]:
+    """The fields from and until. A default gives way to a month that was asked for."""
+    first, last = query.read("from", typed.month), query.read("until", typed.month)
+    if first and last and last < first:
+        query.errors["until"] = f"The last month, {last}, is before the first, {first}."
+        return first, first
+    return first or (since and min(since, last or since)), last or (until and max(until, first or until))
+
+
+def selection(query: Fields, name: str, since: Month | None = None, until: Month | None = None) -> Selection:
+    return Selection(*month_run(query, since, until), query.text(name) or None)
+
+
+def source_row(source_id: int | None, row: int) -> str:
+    return address(f"/sources/{source_id}", row=row)
+
+
+def postings(
+    visit: Visit, month: str, kinds: Sequence[str], service: str | None, imported: bool = False, **texts: str
+) -> str | None:
+    """The ledger over the months in which a month's computed amounts posted, late ones too. None if none did."""
+
+    def places() -> dict[tuple[str, str, bool], set[tuple[str, str, Month]]]:
+        found: dict[tuple[str, str, bool], set[tuple[str, str, Month]]] = {}
+        for batch in visit.ledger.batches:
+            key = batch.month, batch.kind, batch.role == "computed"
+            found.setdefault(key, set()).add((batch.service, batch.deferral, batch.posted_month))
+        return found
+
+    known = visit.remember("where amounts posted", places)
+
+    def of(computed: bool) -> list[tuple[str, str, Month]]:
+        return [one for kind in kinds for one in known.get((month, kind, computed), ()) if service in (None, one[0])]
+
+    if not of(computed=not imported):
+        return None
+    _, deferrals, months = map(
+        set, zip(*of(True), *of(False), strict=True)
+    )  # A move to another month has its own role.
+    return address(
+        "/ledger",
+        deferral=None if len(deferrals) > 1 else min(deferrals),
+        kind=None if kinds[1:] else kinds[0],
+        **{"from": min(months), "until": max(months), **{name: text or None for name, text in texts.items()}},
+    )
