@@ -1,5 +1,6 @@
 """Posts the DCFC program's closing allocation, by importing it as a file of transfers that the book then keeps."""
 
+import hashlib
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -24,11 +25,26 @@ class Allocated:
     imported: Imported
 
 
-def allocate_implementation(book: Book, month: Month, replace: bool, dry_run: bool) -> Allocated:
+def plan_allocation(book: Book, month: Month) -> tuple[ProgramEnd, Report]:
+    """Unlike a dry run, it does not wait for a writer."""
     with book.reading() as session:
         books = session.books()
         bills = list(station_bills(sources_of(session.connection, books, DCFC)))
         end = program_end(books, bills, sources_of(session.connection, books, TRANSFERS).each("transfer"), month)
+    return end, allocation_report(end, books.settings.company)
+
+
+def allocation_digest(end: ProgramEnd) -> str:
+    return hashlib.sha256(csv_bytes(transfer_rows(end))).hexdigest()
+
+
+def allocate_implementation(
+    book: Book, month: Month, replace: bool, dry_run: bool, seen: str | None = None
+) -> Allocated:
+    """`seen` is the digest of the allocation that a person was shown. No other is posted."""
+    end, report = plan_allocation(book, month)
+    if seen not in (None, allocation_digest(end)):
+        raise Refused("The allocation has changed since it was shown, so nothing was posted. Check it again.")
     if end.changes_earlier and not replace:
         raise Refused(
             "The book already holds an allocation, for another month or with other amounts. "
@@ -38,4 +54,4 @@ def allocate_implementation(book: Book, month: Month, replace: bool, dry_run: bo
         path = Path(folder) / f"dcfc-allocation-{month}.csv"
         path.write_bytes(csv_bytes(transfer_rows(end)))
         imported = import_files(book, [path], ImportOptions("replace" if replace else "ask", dry_run=dry_run))
-    return Allocated(end, allocation_report(end, books.settings.company), imported)
+    return Allocated(end, report, imported)

@@ -1,0 +1,145 @@
+"""The programs' rates: the DCFC rate's development and reset, and the standby fee."""
+
+from collections.abc import Callable, Hashable
+from decimal import Decimal
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from starlette.responses import Response
+
+from reconcile.accounting.months import Month
+from reconcile.accounting.subledgers.computed import energy_year
+from reconcile.accounting.subledgers.dcfc import rate_in_force
+from reconcile.accounting.subledgers.dcfc_development import RateInputs
+from reconcile.accounting.subledgers.standby import STANDBY
+from reconcile.errors import Refused
+from reconcile.operations import subledger_reports as reports
+from reconcile.operations.report_files import save_new_rates
+from reconcile.reading import typed
+from reconcile.reports.subledgers.rates import NEW_RATES
+from reconcile.reports.tabular.report import Report
+from reconcile.web.downloads import download
+from reconcile.web.fields import Fields
+from reconcile.web.linked import Line, Links, report_page, scope_of, whole_report
+from reconcile.web.pages.roll_forward import all_balances
+from reconcile.web.rendering import address
+from reconcile.web.routing import Pages
+from reconcile.web.visit import Visit
+
+_BY_SERVICE = {
+    "capacity_price": typed.number,
+    "transmission_price": typed.number,
+    "capacity_load_factor": typed.load_factor,
+    "transmission_load_factor": typed.load_factor,
+}
+
+pages = Pages()
+
+
+def _rates_file(visit: Visit, month: Month, options: Hashable, work: Callable[[], Report] | None) -> Response | None:
+    if not (work and visit.query.flag("rates")) or visit.query.faulty:
+        return None
+    try:
+        with TemporaryDirectory() as scratch:
+            save_new_rates(whole_report(visit, options, work), path := Path(scratch, f"dcfc-rates-{month}.csv"))
+            return download(path.name, path.read_bytes())
+    except Refused as refusal:
+        visit.query.refuse(refusal)
+        return None
+
+
+def _next_unbilled(visit: Visit) -> Month:
+    billed = scope_of(visit).billed
+    return billed[-1].plus(1) if billed else visit.ledger.books().next_cycle.effective
+
+
+def _balance(visit: Visit, deferral: str, month: str) -> str:
+    """A month's page, or failing that the deferral's postings up to it."""
+    if any(one.month == month for one in all_balances(visit).get(deferral, ())):
+        return f"/roll-forward/{deferral}/{month}"
+    return address("/ledger", deferral=deferral, until=max(month, visit.ledger.settings.first_month))
+
+
+def _forecast(visit: Visit, service: str, month: Month) -> str | None:
+    """The row of the first of the months that are summed."""
+    version = visit.ledger.records["forecast"].get(f"{month} {service}")
+    return address(f"/sources/{version[0].source_id}", row=version[0].row) if version else None
+
+
+def _rate_inputs(query: Fields, month: Month, services: list[str], booked: set[str]) -> RateInputs | None:
+    """A service whose fields are all blank is left out. One with a rate in force needs no prices."""
+    given: dict[str, dict[str | None, Decimal]] = {name: {} for name in _BY_SERVICE}
+    wanted = [one for one in services if any(query.text(f"{one}_{name}") for name in _BY_SERVICE)]
+    for service in wanted or services[:1]:
+        for name, reader in _BY_SERVICE.items():
+            required = name.endswith("factor") or service not in booked
+            if (figure := query.read(f"{service}_{name}", reader, required)) is not None:
+                given[name][service] = figure
+    cost, kwh = query.read("cost", typed.number, required=True), query.read("kwh", typed.kwh, required=True)
+    if cost is None or kwh is None:
+        return None
+    return RateInputs(month, **given, implementation_cost=cost, implementation_kwh=kwh)
+
+
+@pages.get("/programs/dcfc-rate", "viewer")
+def dcfc_rate(visit: Visit) -> Response:
+    query, services = visit.query, list(visit.ledger.settings.services)
+    month = query.read("effective", typed.month) or _next_unbilled(visit)
+    booked = {one: rate for one in services if (rate := rate_in_force(scope_of(visit).dcfc_rates, month, one))}
+    inputs = _rate_inputs(query, month, services, set(booked)) if query.pairs else None
+
+    def links(line: Line) -> Links:
+        if not inputs or line.table == NEW_RATES or line.cells["line"] != 1:
+            return {}
+        prices = (("", inputs.capacity_price), ("_transmission", inputs.transmission_price))
+        return {one + end: line.origin(one) for one in services for end, given in prices if one not in given}
+
+    work = partial(reports.dcfc_rate, visit.book, inputs) if inputs else None
+    form = {"month": month, "services": services, "booked": booked}
+    return _rates_file(visit, month, repr(inputs), work) or report_page(
+        visit, "dcfc_rate.html", f"dcfc-rate-{month}", repr(inputs), work, links, **form
+    )
+
+
+@pages.get("/programs/dcfc-reset", "viewer")
+def dcfc_reset(visit: Visit) -> Response:
+    query = visit.query
+    month, until = query.read("effective", typed.month) or _next_unbilled(visit), query.read("until", typed.month)
+    if until and until < month:
+        query.errors["until"] = f"This is before the first month at the new rate, {month}."
+
+    def links(line: Line) -> Links:
+        if line.table == NEW_RATES:
+            return {}
+        table, found = line.report.tables[0], {}
+        for column, billed in zip(table.columns[2:-1], table.rows[0][2:-1], strict=True):
+            deferral, since = f"DCFC-{column.key}", Month(str(billed)).plus(1)
+            by_line = {2: _balance(visit, deferral, str(billed)), 7: _forecast(visit, deferral, month)}
+            if since < month:
+                by_line[3] = address("/ledger", deferral=deferral, **{"from": since, "until": month.plus(-1)})
+                by_line[4] = _forecast(visit, deferral, since)
+            found[column.key] = {**by_line, 10: line.origin(column.key)}.get(line.position + 1)
+        return found
+
+    work = partial(reports.dcfc_reset, visit.book, month, until)
+    return _rates_file(visit, month, (month, until), work) or report_page(
+        visit, "dcfc_reset.html", f"dcfc-reset-{month}", (month, until), work, links, month=month
+    )
+
+
+@pages.get("/programs/standby-fee", "viewer")
+def standby_fee(visit: Visit) -> Response:
+    first, balances = visit.ledger.settings.first_month, all_balances(visit).get(STANDBY)
+    last = balances[-1].month if balances else first
+    years = list(range(energy_year(first.plus(-1)) + 1, energy_year(last) + 2))
+    # By default, the year after the latest May that the book has reached.
+    year = visit.query.read("year", typed.energy_year) or max(years[0], energy_year(last.plus(1)))
+    june = Month.of(year - 1, 6)
+
+    def links(line: Line) -> Links:
+        by_line = {1: _balance(visit, STANDBY, june.plus(-1)), 2: _forecast(visit, STANDBY, june)}
+        return {"value": by_line.get(line.position + 1)}
+
+    work = partial(reports.standby, visit.book, year)
+    return report_page(visit, "standby_fee.html", f"standby-fee-{year}", year, work, links, years=years, year=year)
