@@ -1,0 +1,89 @@
+"""What the scheduler has done, what waits for a person, and the year's calendar."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import get_args
+
+from starlette.exceptions import HTTPException
+from starlette.responses import Response
+
+from db import outbox
+from db.job_history import Outcome
+from db.job_pages import history_page, outcome_counts
+from jobs.calendar import ics, year_of
+from jobs.rejected_files import RejectedFile, rejected_files, set_aside
+from reconcile.reading.limits import MEGABYTE
+from reconcile.web.downloads import download
+from reconcile.web.routing import Pages
+from reconcile.web.visit import Visit
+
+PAGE = 50
+MOST_LISTED = 25
+
+pages = Pages()
+
+
+@pages.get("/jobs", "viewer")
+def jobs(visit: Visit) -> Response:
+    outcome, page = visit.query.choice("outcome", get_args(Outcome)), visit.query.whole("page") or 1
+    with visit.book.database.reading() as connection:
+        counts, unsent = outcome_counts(connection), outbox.unsent(connection)
+        count = counts.get(outcome, 0) if outcome else sum(counts.values())
+        page = max(1, min(page, -(-count // PAGE)))
+        lines, latest = history_page(connection, outcome, (page - 1) * PAGE, PAGE), history_page(connection, None, 0, 1)
+    return visit.render(
+        "jobs.html",
+        outcomes=[(one, f"{one.capitalize()} ({counts.get(one, 0):,})") for one in get_args(Outcome)],
+        lines=lines,
+        latest=latest[0] if latest else None,
+        count=count,
+        page=page,
+        size=PAGE,
+        unsent=unsent,
+        rejected=rejected_files(visit.book),
+        most=MOST_LISTED,
+    )
+
+
+def _rejected(visit: Visit, id: str) -> RejectedFile:
+    for file in rejected_files(visit.book):
+        if file.id == id:
+            return file
+    raise HTTPException(404, "That file is no longer among the rejected files.")
+
+
+def _parts(path: Path) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        while part := file.read(MEGABYTE):
+            yield part
+
+
+@pages.get("/jobs/rejected/{id}", "preparer")
+def rejected_file(visit: Visit, id: str) -> Response:
+    file = _rejected(visit, id)
+    if file.path.is_symlink() or not file.path.is_file():
+        raise HTTPException(404, f"{file.name} is a folder or a link, so it cannot be downloaded.")
+    return download(file.name, _parts(file.path))
+
+
+@pages.post("/jobs/rejected/{id}", "preparer")
+def set_rejected_file_aside(visit: Visit, id: str) -> Response:
+    set_aside(visit.book, file := _rejected(visit, id), visit.today)
+    visit.tell(f"{file.name} is set aside. It was not imported, and it holds no close.")
+    return visit.redirect("/jobs")
+
+
+def _year(text: str) -> int:
+    if not re.fullmatch(r"199[0-9]|20[0-9]{2}", text):
+        raise ValueError(f"{text} is not a year, such as 2026")
+    return int(text)
+
+
+@pages.get("/jobs/calendar", "viewer")
+def calendar(visit: Visit) -> Response:
+    number, form = visit.query.read("year", _year) or visit.today.year, visit.query.choice("as", ["ics"])
+    year = visit.remember(("calendar", number), lambda: year_of(visit.book, number))
+    if form and year.closes and not visit.query.faulty:
+        return download(f"calendar-{number}.ics", ics(year))
+    return visit.render("calendar.html", number=number, closes=year.closes)

@@ -1,0 +1,52 @@
+from datetime import date
+
+from icalendar import Calendar
+
+from db import job_history, outbox
+from tests.jobs.office import closed, drop, run_due
+from tests.web.office import link, words
+
+
+def test_a_rejected_file_holds_the_close_until_a_preparer_sets_it_aside(office):
+    desk = office.desk
+    desk.configure("jobs.settle_seconds = 0")
+    content = drop(desk, "<b>late.csv", "month,service,kind,amount", "2025-04,RSCP,admin_cost,<i>ten").read_bytes()
+    run_due(desk, "2025-05-12", status=1)
+    page = office.viewer.get("/jobs")
+    assert "<b>late.csv was rejected on 2025-05-12" in words(page) and "<i>ten" in words(page) and not closed(desk)
+    assert "<b>" not in page.text and "<i>" not in page.text and "--replace" not in page.text
+    address = link(office.preparer.get("/jobs"), "Download")
+    assert office.preparer.get(address).content == content
+    office.viewer.post(address, 403)
+
+    assert "preparer set aside <b>late.csv" in words(office.preparer.post(address))
+    assert (desk.folder / "inbox/archive/set-aside/2025-05-12-1/<b>late.csv").read_bytes() == content
+    office.preparer.post(address, 404)
+    run_due(desk, "2025-05-12")
+    assert closed(desk) == ["2025-06"]
+
+
+def test_the_history_is_paged_and_filtered_beside_the_outbox(empty_office, engine):
+    viewer, at = empty_office.viewer, "2025-05-12T12:00:00+00:00"
+    assert "does not run the scheduler" in words(page := viewer.get("/jobs")) and "nothing on record" in words(page)
+    empty_office.site.runs_scheduler = True
+    with empty_office.book.database.writing() as connection:
+        for number in range(60):
+            line = job_history.Line("inbox", "done" if number else "waiting", f"Line {number}.")
+            job_history.record(connection, line, date(2025, 5, 12), at)
+        outbox.queue(connection, outbox.Notice("key", "Package <ready>", "File it."), at)
+    page = viewer.get("/jobs")
+    assert all(part in words(page) for part in ("This server runs", "Package <ready>", "Line 59.", "1 to 50 of 60"))
+    assert "Line 9." not in words(page) and "Line 9." in words(viewer.get(link(page, "Next")))
+    waiting = words(viewer.get("/jobs", outcome="waiting"))
+    assert "Line 0." in waiting and "Line 1." not in waiting
+
+
+def test_the_calendar_and_its_file(office):
+    page = office.viewer.get("/jobs/calendar")
+    assert "Fri, May 16, 2025" in words(page)
+    events = Calendar.from_ical(office.viewer.get(link(page, "Add to a calendar (.ics)")).content).walk("VEVENT")
+    assert [one.decoded("dtstart") for one in events if "File the charge effective 2025-06" in one["summary"]] == [
+        date(2025, 5, 16)
+    ]
+    assert "no close in 2001" in words(office.viewer.get("/jobs/calendar", year=2001))
