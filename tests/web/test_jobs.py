@@ -1,3 +1,4 @@
+import re
 from datetime import date
 
 from icalendar import Calendar
@@ -15,8 +16,8 @@ def test_a_rejected_file_holds_the_close_until_a_preparer_sets_it_aside(office):
     page = office.viewer.get("/jobs")
     assert "<b>late.csv was rejected on 2025-05-12" in words(page) and "<i>ten" in words(page) and not closed(desk)
     assert "<b>" not in page.text and "<i>" not in page.text and "--replace" not in page.text
-    address = link(office.preparer.get("/jobs"), "Download")
-    assert office.preparer.get(address).content == content
+    address = re.search(r'action="(/jobs/rejected/\w+)"', office.preparer.get("/jobs").text)[1]
+    assert office.preparer.post(f"{address}/file").content == content
     office.viewer.post(address, 403)
 
     assert "preparer set aside <b>late.csv" in words(office.preparer.post(address))

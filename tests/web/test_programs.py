@@ -76,7 +76,8 @@ def test_the_reset_gives_no_file_until_all_is_known_and_then_one_that_imports(pr
 
 def test_the_allocation_posts_what_was_previewed_and_nothing_else(program):
     preparer, desk = program.preparer, program.desk
-    program.viewer.get(ALLOCATION, 403)
+    assert "Post the" not in words(program.viewer.get(ALLOCATION, month="2025-03"))
+    program.viewer.post(ALLOCATION, 403, month="2025-03")
     page = preparer.get(ALLOCATION, month="2025-03")
     assert "DCFC-RSCP 3,048.50" in words(page) and "Total 9,145.50" in words(page) and not posted(desk, "transfer")
     preparer.post(ALLOCATION, 422, month="2025-03")

@@ -59,8 +59,9 @@ def _parts(path: Path) -> Iterator[bytes]:
             yield part
 
 
-@pages.get("/jobs/rejected/{id}", "preparer")
+@pages.post("/jobs/rejected/{id}/file", "preparer")
 def rejected_file(visit: Visit, id: str) -> Response:
+    """Not for viewers: it is no part of the book, and may have been dropped in the inbox by mistake."""
     file = _rejected(visit, id)
     if file.path.is_symlink() or not file.path.is_file():
         raise HTTPException(404, f"{file.name} is a folder or a link, so it cannot be downloaded.")

@@ -67,7 +67,7 @@ def _preview(visit: Visit, month: Month | None) -> Response:
     )
 
 
-@pages.get("/programs/dcfc-allocation", "preparer")
+@pages.get("/programs/dcfc-allocation", "viewer")
 def dcfc_allocation(visit: Visit) -> Response:
     return _preview(visit, visit.query.read("month", typed.month))
 
