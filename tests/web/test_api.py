@@ -53,7 +53,7 @@ def test_a_quarter_from_import_through_approval_to_billing(desk, engine):
         assert attached["supporting_files"] == [{"name": "invoice.txt", "sha256": hashlib.sha256(b"Paid").hexdigest()}]
         path = f"/preparations/{preparer.post('/closes', {**JUNE, 'note': 'Attached'})['entry']}"
         assert list(differences({"state": "waiting", "close": FIRST_CLOSE}, approver.get(path))) == []
-        assert approver.get(f"{path}/files/close.json")["status"] == "draft"
+        assert json.loads(approver.get(f"{path}/files/close.json"))["status"] == "draft"
         assert billing.get("/status") == desk("status", "--json", "--today", TODAY).json
         closed = approver.post(f"{path}/approve", {"comment": "Agreed"})["close"]
         assert list(differences({**FIRST_CLOSE, "status": "closed", "by": "approver"}, closed)) == []

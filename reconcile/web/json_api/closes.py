@@ -15,6 +15,7 @@ from reconcile.operations import closing
 from reconcile.operations.approval_state import stored_preparations
 from reconcile.operations.billing import InForce, charges_in_force
 from reconcile.operations.book import Book
+from reconcile.operations.close_records import close_files
 from reconcile.operations.filed import record_filed
 from reconcile.operations.packages import finish_draft, finish_package, set_aside_superseded
 from reconcile.operations.request_keys import Attempt
@@ -155,13 +156,13 @@ def get_close(call: Reading, name: CloseName) -> Json:
 @routes.get("/closes/{name}/files", "List a close's package", shapes.Package)
 def list_close_files(call: Reading, name: CloseName) -> Json:
     """The filing, the tariff sheets, the workpapers and the rest, as they were issued."""
-    return packages.listed(packages.files_of(call.book, _standing(call.book, name)))
+    return packages.listed(close_files(call.book, _standing(call.book, name).entry.id))
 
 
 @routes.get("/closes/{name}/files/{file}", "Download a file of a close's package", bytes)
 def get_close_file(call: Reading, name: CloseName, file: packages.FileName) -> Response:
     """The answer is the file itself."""
-    return packages.one_of(packages.files_of(call.book, _standing(call.book, name)), file)
+    return packages.one_of(close_files(call.book, _standing(call.book, name).entry.id), file)
 
 
 @routes.post("/closes/{name}/filed", "Mark a close as filed", shapes.CloseWritten, "preparer")

@@ -76,7 +76,9 @@ class Routes:
         }
         options: dict[str, Any] = {"response_model": shape, "response_model_exclude_unset": True}
         if shape is bytes:
-            responses[200] = {"content": {"*/*": {"schema": {"type": "string", "format": "binary"}}}}
+            responses[200] = {
+                "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
+            }
             options = {"response_model": None, "response_class": Response}
         return self.router.api_route(
             path,
