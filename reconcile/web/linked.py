@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from cachetools import LRUCache, cached
 from starlette.responses import Response
@@ -16,7 +17,7 @@ from reconcile.reports.subledgers.origins import TracedReport
 from reconcile.reports.tabular.report import Report, Table, Value
 from reconcile.web.downloads import FORMS, report_download
 from reconcile.web.fields import Fields
-from reconcile.web.rendering import address
+from reconcile.web.rendering import address, render
 from reconcile.web.site import Site
 from reconcile.web.visit import Visit
 
@@ -53,6 +54,10 @@ class Part:
     total: Sequence[Value] | None
     """Of all its pages."""
     count: int
+
+    @cached_property
+    def html(self) -> str:
+        return render("linked_table.html", part=self)
 
 
 @dataclass(frozen=True)

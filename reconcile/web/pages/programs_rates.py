@@ -73,9 +73,10 @@ def _rate_inputs(query: Fields, month: Month, services: list[str], booked: set[s
     wanted = [one for one in services if any(query.text(f"{one}_{name}") for name in _BY_SERVICE)]
     for service in wanted or services[:1]:
         for name, reader in _BY_SERVICE.items():
-            required = name.endswith("factor") or service not in booked
-            if (figure := query.read(f"{service}_{name}", reader, required)) is not None:
+            if (figure := query.read(field := f"{service}_{name}", reader)) is not None:
                 given[name][service] = figure
+            elif name.endswith("factor") or service not in booked:
+                query.errors.setdefault(field, f"Fill in the {service} {name.replace('_', ' ')}.")
     cost, kwh = query.read("cost", typed.number, required=True), query.read("kwh", typed.kwh, required=True)
     if cost is None or kwh is None:
         return None

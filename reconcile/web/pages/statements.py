@@ -161,9 +161,10 @@ def supplier_statement(visit: Visit, month: str) -> Response:
     report, stem = statement_report(statement, found.company), file_stem(statement)
     if form := query.choice("as", ("pdf", "xlsx")):
         return report_download(report, stem, form)
+    page, links = query.whole("page") or 1, partial(_statement_links, visit, statement)
     return visit.render(
         "statement.html",
         statement=statement,
-        shown=page_of(report, query.whole("page") or 1, partial(_statement_links, visit, statement)),
+        shown=visit.remember(("statement", chosen, statement.supplier, page), lambda: page_of(report, page, links)),
         warnings=pdf_warnings(report, f"{stem}.pdf"),
     )
