@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from reconcile.accounting.money import figure
 from reconcile.cli.output import WIDTH, bullets, notify, say, table, tell
-from reconcile.operations.rate_design import design_from, save_workbook
+from reconcile.operations.rate_design import check_not_an_input, design_from, save_workbook
 from reconcile.rates.results import Design
 from reconcile.reports.rates.as_json import design_data
 from reconcile.reports.rates.catalog import RESULTS
@@ -63,6 +63,7 @@ def run_rates(args: Namespace) -> None:
     if args.table:
         tables = chosen(tables, args.table)
     if args.out:
+        check_not_an_input(args.out, args.file)
         save_workbook(design, args.out)
     if args.json:
         print(json.dumps(design_data(design, [shown.key for shown in tables]), indent=2))

@@ -1,5 +1,6 @@
 """Designs a year's rates from a file of inputs. It needs no book."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from reconcile.errors import Refused
@@ -9,6 +10,8 @@ from reconcile.rates.results import Design
 from reconcile.reading.rates.checking import checked_inputs
 from reconcile.reading.rates.toml_file import toml_mapping
 from reconcile.reading.settings.book_toml import LARGEST_BYTES
+
+_MADE_UP = "The inputs are marked as a made-up example. Once every figure is your own, take that mark (made_up) off."
 
 
 def inputs_from(content: bytes, name: str) -> Inputs:
@@ -26,18 +29,31 @@ def read_inputs(path: Path) -> Inputs:
     return inputs_from(content, path.name)
 
 
-def save_workbook(result: Design, path: Path) -> None:
-    # Imported here, so that a design that is only shown does not wait for them.
+def check_not_an_input(out: Path, *inputs: Path | None) -> None:
+    if out.exists() and any(path and path.exists() and out.samefile(path) for path in inputs):
+        raise Refused(f"{out} holds the inputs, which would be overwritten. Give --out another name.")
+
+
+def save_file(content: bytes, path: Path) -> None:
+    # Imported here, so that a design that is only shown does not wait for it.
     from reconcile.operations.folders import write_all, write_failure
-    from reconcile.reports.rates.workbook import design_workbook
 
     if path.is_dir():
-        raise Refused(f"{path} is a folder. Name the workbook to write.")
+        raise Refused(f"{path} is a folder. Name the file to write.")
     try:
-        write_all(path.parent, {path.name: design_workbook(result)})
+        write_all(path.parent, {path.name: content})
     except OSError as error:
         raise write_failure(path.name, path.parent, error, "run the same command again") from error
 
 
+def save_workbook(result: Design, path: Path) -> None:
+    from reconcile.reports.rates.workbook import design_workbook
+
+    if path.is_dir():
+        raise Refused(f"{path} is a folder. Name the workbook to write.")
+    save_file(design_workbook(result), path)
+
+
 def design_from(path: Path) -> Design:
-    return design(read_inputs(path))
+    result = design(read_inputs(path))
+    return replace(result, notes=[_MADE_UP, *result.notes]) if result.inputs.values.get("made_up") else result

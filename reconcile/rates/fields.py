@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from reconcile.rates.schema import (
+    Day,
     Field,
     Flag,
     Many,
@@ -63,6 +64,7 @@ _UTILITY = Field("utility", "Utility", Text())
 _COMPANY = optional("company", "Company's name", Text())
 _DELIVERY_YEAR = optional("delivery_year", "Delivery year", Text())
 _SALES_TAX = optional("sales_tax_pct", "Sales and use tax", _TAX)
+_MADE_UP = optional("made_up", "These figures are a made-up example", Flag())
 _DAYS = Field("days", "Days", _seasonal(number("1", "366", whole=True)))
 _BASES = (
     Field("basis_on_peak_pct", "Zone price over hub price, on-peak", _seasonal(_BASIS)),
@@ -102,9 +104,43 @@ _TRANSMISSION_CHANGE = section(
     optional("present_other_charges", "PJM's other charges at present", _OTHER_CHARGES),
     optional("new_other_charges", "PJM's other charges after the change", _OTHER_CHARGES),
 )
+_KW = number("0", "1000000", "kW")
+_TYPICAL_BILL = section(
+    Field("class", "Class, by its short name", Text()),
+    Field("kwh", "Usage in a month", _seasonal(number("0", "1000000000", "kWh"))),
+    optional("on_peak_pct", "Share billed on-peak", _seasonal(_SHARE)),
+    optional("mid_peak_pct", "Share billed mid-peak", _seasonal(_SHARE)),
+    optional("billed_kw", "Billed demand in a month", _seasonal(_KW)),
+    optional("capacity_kw", "Generation obligation", _KW),
+    optional("transmission_kw", "Transmission obligation", _KW),
+)
+SHEET_NAMES = {
+    "rscp": "RSCP energy",
+    "rscp_other": "RSCP capacity and transmission",
+    "time_of_use": "Time of use",
+    "ciep": "CIEP",
+    "standby": "Standby fee",
+}
+_SHEET = section(
+    optional("number", "sheet number", Text()),
+    optional("revision", "revision (0 for the original)", number("0", "999", whole=True)),
+)
+_SHEETS = section(
+    optional("tariff", "Tariff's name", Text()),
+    optional("issued", "Date of issue", Day()),
+    optional("effective", "Effective date", Day()),
+    optional("docket", "Docket number", Text()),
+    optional("order_date", "Date of the Board's order", Day()),
+    optional("signer", "Issuing officer", Text()),
+    optional("signer_title", "Officer's title", Text()),
+    optional("address", "Company's address", Text()),
+    *(optional(key, name, _SHEET) for key, name in SHEET_NAMES.items()),
+)
 _REST_OF_TARIFF = (
     optional("ciep", "CIEP", _CIEP),
     optional("transmission_change", "Change in PJM's transmission rate", _TRANSMISSION_CHANGE),
+    optional("typical_bills", "Typical bill", Named(_TYPICAL_BILL, MOST_CLASSES)),
+    optional("sheets", "Tariff sheets", _SHEETS),
 )
 
 _PSEG_MARKET = section(
@@ -172,7 +208,7 @@ _TOU = section(
     Field("two_period_off_price", "Two-period off-peak energy price", _seasonal(_PER_KWH)),
 )
 _PSEG = section(
-    *(_UTILITY, _COMPANY, _DELIVERY_YEAR, _SALES_TAX),
+    *(_UTILITY, _MADE_UP, _COMPANY, _DELIVERY_YEAR, _SALES_TAX),
     Field("options", "Options", section(Field("payment_factors_set_to_one", "Payment factors set to 1", Flag()))),
     Field("calendar", "Calendar", section(_DAYS, Field("months", "Months", _seasonal(number("1", "11", whole=True))))),
     Field("market", "Energy prices", _PSEG_MARKET),
@@ -186,7 +222,7 @@ _PSEG = section(
 )
 
 _TOP = (
-    *(_UTILITY, _COMPANY, _DELIVERY_YEAR, _SALES_TAX),
+    *(_UTILITY, _MADE_UP, _COMPANY, _DELIVERY_YEAR, _SALES_TAX),
     Field("summer_months", "Summer months", MonthNumbers()),
     _DAYS,
     *_if_given(_TOTAL_TRANCHES),

@@ -23,6 +23,11 @@ class Flag:
 
 
 @dataclass(frozen=True)
+class Day:
+    pass
+
+
+@dataclass(frozen=True)
 class MonthNumbers:
     """A list such as [6, 7, 8, 9]."""
 
@@ -59,7 +64,7 @@ class Many:
     most: int
 
 
-Kind = Number | Text | Flag | MonthNumbers | Series | Section | Named | Many
+Kind = Number | Text | Flag | Day | MonthNumbers | Series | Section | Named | Many
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, RawDescriptionHelpFormatter
 from pathlib import Path
 
+from reconcile.cli.options.report_values import file_ending
 from reconcile.cli.options.shared import AddCommand, add_json
 
 
@@ -24,6 +25,21 @@ def _add_design(subcommand: AddCommand) -> None:
     add_json(design)
 
 
+def _add_compare(subcommand: AddCommand) -> None:
+    about = "compare two designs' rates and typical bills"
+    examples = ("2025.toml 2026.toml", "2025.xlsx 2026.xlsx --out changes.pdf", "a.toml b.toml --table bills --csv")
+    compare = subcommand("compare", "rates_compare", about, *examples)
+    compare.add_argument("old", type=Path, metavar="OLD", help="the earlier design's inputs")
+    compare.add_argument("new", type=Path, metavar="NEW", help="the later design's inputs")
+    tables = ("rates", "rates_with_tax", "bills", "bills_with_tax")
+    compare.add_argument("--table", choices=tables, metavar="TABLE", help=f"only one of {', '.join(tables)}")
+    form = compare.add_mutually_exclusive_group()
+    form.add_argument("--csv", action="store_true", help="print the first table as CSV")
+    form.add_argument("--json", action="store_true", help="print JSON")
+    file = file_ending(".xlsx", ".pdf", ".csv")
+    form.add_argument("--out", type=file, metavar="FILE", help="write or replace an .xlsx, .pdf or .csv file")
+
+
 def add_commands(command: AddCommand) -> None:
     rates = command("rates", "rates", "design the year's BGS rates, with no book", "design inputs.toml")
     subcommands = rates.add_subparsers(dest="subcommand", title="subcommands", metavar="SUBCOMMAND", required=True)
@@ -42,3 +58,4 @@ def add_commands(command: AddCommand) -> None:
         return own
 
     _add_design(subcommand)
+    _add_compare(subcommand)

@@ -177,7 +177,21 @@ def _pairs(values: Values) -> Iterator[str]:
             yield f"classes.{key}.transmission_charge is a dollar or more per kWh. Write it in dollars, not cents."
 
 
+def _typical_bills(values: Values) -> Iterator[str]:
+    classes = dict(values.get("classes") or {})
+    if classes and (base := _at(values, "tou", "base_class")):
+        classes |= {f"{base}_tou2": {}, f"{base}_tou3": {}}
+    for name, bill in (values.get("typical_bills") or {}).items():
+        yield from _unknown_class({"classes": classes}, f"typical_bills.{name}.class", bill.get("class"))
+        for season in SEASONS:
+            shares = {key: _at(bill, key, season) or 0 for key in ("on_peak_pct", "mid_peak_pct")}
+            if sum(shares.values()) > 100:
+                yield f"typical_bills.{name}.mid_peak_pct.{season} and the on-peak share add up to more than 100."
+            for key in (key for key, share in shares.items() if 0 < share < 1):
+                yield f"typical_bills.{name}.{key}.{season} is below 1. Write a percentage: 47.2, not 0.472."
+
+
 RULES: tuple[Callable[[Values], Iterator[str]], ...] = (
     *(_calendar, _class_names, _usage, _pseg_classes, _demand),
-    *(_blocks, _supply, _time_of_use, _pairs),
+    *(_blocks, _supply, _time_of_use, _typical_bills, _pairs),
 )

@@ -6,7 +6,7 @@ from decimal import Decimal
 from functools import partial
 from typing import Any
 
-from reconcile.rates.schema import Field, Flag, Kind, Many, MonthNumbers, Named, Number, Section, Series, Text
+from reconcile.rates.schema import Day, Field, Flag, Kind, Many, MonthNumbers, Named, Number, Section, Series, Text
 from reconcile.reading.settings import values
 from reconcile.reading.settings.toml_table import TomlTable
 
@@ -102,6 +102,8 @@ def _value(table: TomlTable, key: str, kind: Kind) -> object:
             return table.get(key, values.choice(*kind.choices) if kind.choices else _line)
         case Flag():
             return table.get(key, values.flag)
+        case Day():
+            return table.get(key, values.day)
         case MonthNumbers():
             return table.get(key, values.months_of_year)
         case Series():
@@ -126,6 +128,8 @@ def _missing(field: Field) -> str:
             wanted = " or ".join(f'"{choice}"' for choice in kind.choices) or "text in quotes"
         case Flag():
             wanted = "true or false"
+        case Day():
+            wanted = "a date such as 2026-06-01"
         case MonthNumbers():
             wanted = "a list such as [6, 7, 8, 9]"
         case Named() | Many():

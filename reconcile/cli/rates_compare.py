@@ -1,0 +1,37 @@
+"""rates compare."""
+
+import io
+import sys
+from argparse import Namespace
+from dataclasses import replace
+
+from reconcile.cli.output import notify, say
+from reconcile.cli.reporting import _show
+from reconcile.operations.rate_design import check_not_an_input, design_from
+from reconcile.operations.report_files import save_report
+from reconcile.reports.as_csv import write_csv
+from reconcile.reports.as_json import dumps
+from reconcile.reports.rates.comparison import comparison_report
+from reconcile.reports.tabular.as_data import report_json, table_rows
+
+
+def run_rates(args: Namespace) -> None:
+    as_csv = args.csv or (args.out and args.out.suffix.lower() == ".csv")
+    names = (args.old.name, args.new.name) if args.old.name != args.new.name else (str(args.old), str(args.new))
+    report = comparison_report(design_from(args.old), design_from(args.new), names, keys=bool(args.json or as_csv))
+    if args.table:
+        report = replace(report, tables=[table for table in report.tables if table.key == args.table])
+    if args.json:
+        print(dumps(report_json(report)), end="")
+    elif args.csv:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")
+        write_csv(table_rows(report.tables[0]), sys.stdout, line_end="\n")
+    elif args.out:
+        check_not_an_input(args.out, args.old, args.new)
+        notify(save_report(report, args.out), "Warning")
+        say(f"Wrote {args.out}.")
+    else:
+        _show(report)
+    if args.csv or args.out:
+        notify(report.notes, "Note")
