@@ -21,8 +21,10 @@ from reconcile.accounting.months import Month
 from reconcile.errors import Fault, Refused
 from reconcile.operations import book as books
 from reconcile.operations import closing, importing, inquiries, listing, look_ahead
+from reconcile.operations.design_ahead import with_design
+from reconcile.operations.rate_design import read_inputs
 from reconcile.reading import typed
-from reconcile.reading.assumptions import read_assumptions
+from reconcile.reading.assumptions import read_assumptions, read_design_terms
 from reconcile.reading.options import ReadOptions
 from reconcile.reports import as_json
 from reconcile.reports.look_ahead import look_ahead_data
@@ -219,10 +221,20 @@ class Book:
         return _result(closing.preview(self._book, request, detail=False))
 
     def look_ahead(
-        self, *, deferral: str | None = None, **assumptions: _Figure | Mapping[str, _Figure] | None
+        self,
+        *,
+        deferral: str | None = None,
+        design: str | os.PathLike[str] | None = None,
+        design_from: str | None = None,
+        design_takes: Literal["both", "revenue"] | None = None,
+        **assumptions: _Figure | Mapping[str, _Figure] | None,
     ) -> LookAhead:
         """The closes to come. The assumptions are the options of `reconcile project`. It stores nothing."""
         read = read_assumptions({name: _as_typed(value) for name, value in assumptions.items()})
+        terms = read_design_terms(design is not None, str(design_from or ""), str(design_takes or ""))
+        if design is not None:
+            path = Path(design).expanduser()
+            read = with_design(read, read_inputs(path), path.name, terms)
         data = look_ahead_data(look_ahead.look_ahead(self._book, read, _name(deferral)))
         return LookAhead(**{table.key: _table_frame(table) for table in data.tables}, notes=data.notes)
 

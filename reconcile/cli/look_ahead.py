@@ -8,9 +8,11 @@ from argparse import Namespace
 from reconcile.accounting.projection.assumptions import AssumptionsRefused
 from reconcile.cli.context import book_of
 from reconcile.cli.output import WIDTH, bullets, notify, say, table
+from reconcile.operations.design_ahead import with_design
 from reconcile.operations.look_ahead import look_ahead
+from reconcile.operations.rate_design import read_inputs
 from reconcile.operations.report_files import save_report
-from reconcile.reading.assumptions import FIELDS, read_assumptions
+from reconcile.reading.assumptions import FIELDS, read_assumptions, read_design_terms
 from reconcile.reports.as_csv import write_csv
 from reconcile.reports.as_json import dumps
 from reconcile.reports.look_ahead import look_ahead_data, look_ahead_report
@@ -42,8 +44,11 @@ def _show(report: Report, months: bool) -> None:
 def run_project(args: Namespace) -> None:
     try:
         assumptions = read_assumptions({name: getattr(args, name) for name in FIELDS})
+        terms = read_design_terms(args.design is not None, args.design_from, args.design_takes)
     except AssumptionsRefused as refusal:
         raise args.usage_error("\n".join(map(str, refusal.faults))) from None
+    if args.design is not None:
+        assumptions = with_design(assumptions, read_inputs(args.design), args.design.name, terms)
     ahead = look_ahead(book_of(args), assumptions, args.deferral)
     if args.json:
         print(dumps(report_json(look_ahead_data(ahead))), end="")

@@ -90,6 +90,17 @@ BASE_FIELDS = (
 )
 FIELDS = {field.name: field for field in (*WHAT_IF_FIELDS, *BASE_FIELDS)}
 
+DESIGN_FROM = Field("design_from", "Design's first month", "its first month (default: its June)", "2027-06", "month")
+DESIGN_TAKES = ("both", "revenue")
+
+
+@dataclass(frozen=True)
+class DesignTerms:
+    """How a rate design is taken."""
+
+    since: Month | None = None
+    takes_cost: bool = True
+
 
 def _number(field: Field, typed: str) -> Decimal:
     text = typed.replace("\N{MINUS SIGN}", "-")
@@ -175,3 +186,18 @@ def read_assumptions(typed: Mapping[str, str | Sequence[str] | None]) -> Assumpt
         raise AssumptionsRefused("The assumptions cannot be read:", faults)
     what_if = {field.name: values.pop(field.name) for field in fields(WhatIf) if field.name in values}
     return Assumptions(**values, what_if=WhatIf(**what_if))
+
+
+def read_design_terms(has_design: bool, since: str | None, takes: str | None) -> DesignTerms:
+    since, takes, faults = (since or "").strip(), (takes or "").strip().lower(), {}
+    if since and not _MONTH.fullmatch(since):
+        faults["design_from"] = f'"{since[:60]}" is not a month. Write YYYY-MM, such as {DESIGN_FROM.example}'
+    if takes and takes not in DESIGN_TAKES:
+        faults["design_takes"] = f'"{takes[:60]}" is not {" or ".join(DESIGN_TAKES)}'
+    if not has_design:
+        given = (("design_from", since), ("design_takes", takes))
+        faults = {name: f"needs {option('design')}" for name, text in given if text}
+    if faults:
+        by_option = {name: [f"{option(name)} {fault}."] for name, fault in faults.items()}
+        raise AssumptionsRefused("The assumptions cannot be read:", by_option)
+    return DesignTerms(Month(since) if since else None, takes != "revenue")

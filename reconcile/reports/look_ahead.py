@@ -30,6 +30,15 @@ _COST_NOTE = (
     f"BGS rates do not follow the change in cost unless {option('new_revenue')} says so. In practice they are reset "
     "each June, which would end most of its effect."
 )
+_DESIGN_NOTE = (
+    "The what-if takes both RSCP's revenue and its supply cost from the design, from {since}. A design sets the one "
+    "equal to the other, so the gap that the book's recent months show ends there. Actual sales by class, and actual "
+    "losses, will open a new one."
+)
+_REVENUE_ALONE_NOTE = (
+    "The what-if takes only RSCP's revenue from the design, from {since}. Unless you state a new supply cost, any gap "
+    "sets the new rates against the old auction prices, and is no forecast of the balance."
+)
 
 
 def _yes(fact: bool) -> str:
@@ -138,6 +147,7 @@ def _assumed(ahead: LookAhead) -> Iterator[Sequence[Value]]:
         return one.service or "All", one.subject, case, _stretch(one.months), one.value, one.source
 
     of_base = {replace(one, months=()) for one in ahead.base.assumed}
+    of_base -= {one for one in of_base if one.subject == "Design"}  # The base case may take it for fewer months.
     yield from (row(one, "what-if") for one in ahead.case.assumed if replace(one, months=()) not in of_base)
     yield from (row(one, "base") for one in ahead.base.assumed)
     for service in ahead.settings.services:
@@ -152,7 +162,12 @@ def _assumed(ahead: LookAhead) -> Iterator[Sequence[Value]]:
 def _notes(ahead: LookAhead) -> Iterator[str]:
     what_if = ahead.assumptions.what_if
     if ahead.what_if_is_idle:
-        yield "The what-if changes none of these closes. It never changes a month that is posted, or a published yield."
+        yield (
+            "The what-if changes none of these closes. It never changes a month that is posted, or a published yield."
+            + " Where the book has no month of a season, the base case takes the design too." * bool(what_if.design)
+        )
+    if design := what_if.design:
+        yield (_DESIGN_NOTE if design.takes_cost else _REVENUE_ALONE_NOTE).format(since=design.since)
     yield from _NOTES
     if any(case.clearings for _, case in _cases(ahead)):
         yield _CAP_NOTE

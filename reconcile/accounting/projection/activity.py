@@ -10,9 +10,10 @@ from typing import Literal
 from reconcile.accounting.chart import BGS_REVENUE
 from reconcile.accounting.money import amount, billed_cents, figure, plain, round_to, round_whole
 from reconcile.accounting.months import Month, spans
-from reconcile.accounting.projection.assumptions import WhatIf, given_for, option, season_of
+from reconcile.accounting.projection.assumptions import DESIGNED_SERVICE, WhatIf, given_for, option, season_of
 from reconcile.accounting.projection.basis import Subject
 from reconcile.accounting.projection.capacity import CapacityChange
+from reconcile.accounting.projection.designed import DesignPrices
 from reconcile.accounting.projection.history import ADJUSTMENT, REVENUE, SUPPLY, History
 from reconcile.accounting.projection.outlook import Outlook
 
@@ -39,6 +40,10 @@ class Projector:
         self.history, self.outlook, self.capacity = history, outlook, capacity
         self.service, self.assumptions, self.basis = history.service, outlook.assumptions, outlook.basis
         self._yearly_kwh = cache(self._next_twelve_months_kwh)
+        design = self.assumptions.what_if.design
+        self._design = (
+            DesignPrices(design, history, self.basis) if design and self.service == DESIGNED_SERVICE else None
+        )
 
     def _next_twelve_months_kwh(self) -> Decimal:
         first = self.history.books.first_open
@@ -48,15 +53,31 @@ class Projector:
     def _assume(self, month: Month, subject: Subject, value: str, source: str) -> None:
         self.basis.assume(self.service, month, subject, value, source)
 
+    def _designed(self, month: Month, subject: Subject) -> DesignPrices | None:
+        """The design, if this is the what-if and it gives the figure."""
+        design = self._design if self.outlook.what_if.design else None
+        return design if design and design.gives(month, subject) else None
+
+    def _stand_in(self, month: Month, subject: Subject) -> DesignPrices | None:
+        """The design, for a base case that has no figure of its own. It never makes a pair with a stated one."""
+        stated = given_for((*self.assumptions.revenue, *self.assumptions.supply_cost), self.service, month)
+        if not (design := self._design) or (stated is not None and design.gives(month, "Supply cost")):
+            return None
+        return design if design.gives(month, subject) else None
+
     def _per_kwh(self, month: Month, what_if: WhatIf, subject: Subject) -> Decimal:
         name, kinds = ("revenue", REVENUE) if subject == "Revenue" else ("supply_cost", (*SUPPLY, ADJUSTMENT))
         season = season_of(month)
         if (price := given_for(getattr(what_if, f"new_{name}"), self.service, month)) is not None:
             source = f"What-if, {option(f'new_{name}')}"
+        elif design := self._designed(month, subject):
+            return design.take(month, subject)
         elif (price := given_for(getattr(self.assumptions, name), self.service, month)) is not None:
             source = f"Stated with {option(name)}"
         elif found := self.history.per_kwh(kinds, season):
             price, source = found.value, found.source
+        elif design := self._stand_in(month, subject):
+            return design.take(month, subject, f"The book has no {season} month. ")
         else:
             self.basis.lack(
                 self.service, month, f"no {season} month from which to take {subject.lower()} per kWh", name
@@ -111,6 +132,12 @@ class Projector:
             change += billed_cents(what_if.supply_per_mwh / 1000, kwh)
         return change
 
+    def _capacity_change(self, month: Month, what_if: WhatIf, kwh: Decimal, price: Decimal) -> int:
+        design = self._designed(month, "Supply cost")
+        if design and given_for(what_if.new_supply_cost, self.service, month) is None:
+            return billed_cents(design.capacity_change(month, price), kwh)
+        return self.capacity.cents(month, kwh, price, self._yearly_kwh)
+
     def _supply_and_revenue(self, month: Month, what_if: WhatIf, kwh: Decimal, rows: Counter[str]) -> Decimal:
         """Returns the month's sales."""
         revenue, cost = self._per_kwh(month, what_if, "Revenue"), self._per_kwh(month, what_if, "Supply cost")
@@ -130,7 +157,7 @@ class Projector:
         if (rest := self._rest(month, "Supply cost", whole := billed_cents(cost, supplied))) is not None:
             rows["supplier_payment"] += rest + self._supply_change(month, what_if, supplied, whole)
             if (price := what_if.capacity_price) is not None:
-                rows["capacity_true_up"] += self.capacity.cents(month, supplied, price, self._yearly_kwh)
+                rows["capacity_true_up"] += self._capacity_change(month, what_if, supplied, price)
         return kwh
 
     def _other_costs(self, month: Month, what_if: WhatIf, kwh: Decimal, rows: Counter[str]) -> None:

@@ -9,6 +9,7 @@ from reconcile.accounting.months import Month
 from reconcile.errors import Fault, Refused
 
 USUAL_CLOSES, MOST_CLOSES = 8, 24
+DESIGNED_SERVICE = "RSCP"
 
 Season = Literal["summer", "winter"]
 
@@ -40,6 +41,37 @@ def given_for(figures: Sequence[Given], service: str, month: Month) -> Decimal |
 
 
 @dataclass(frozen=True)
+class DesignedSeason:
+    """Money is in dollars, before tax."""
+
+    name: str
+    months: tuple[int, ...]
+    metered_kwh: Decimal
+    revenue: Decimal
+    payments: Decimal
+    capacity_change: Decimal = Decimal(0)
+    """What the what-if's capacity price adds to the payments."""
+
+
+@dataclass(frozen=True)
+class Designed:
+    """What the look ahead takes from a rate design."""
+
+    name: str
+    about: str
+    utility: str
+    since: Month
+    seasons: tuple[DesignedSeason, ...]
+    takes_cost: bool = True
+    """New rates against last year's cost would show a gap that the auction does not make."""
+    holds_transmission: bool = False
+    zonal_price: Decimal | None = None
+
+    def season(self, month: Month) -> DesignedSeason:
+        return next(one for one in self.seasons if month.number in one.months)
+
+
+@dataclass(frozen=True)
 class WhatIf:
     """Changes to what is projected. What the book already holds is never changed."""
 
@@ -54,7 +86,9 @@ class WhatIf:
     yield_percent: Decimal | None = None
     new_revenue: tuple[Given, ...] = ()
     new_supply_cost: tuple[Given, ...] = ()
-    """Both in dollars per kWh, as a rate design gives them."""
+    """Both in dollars per kWh."""
+    design: Designed | None = None
+    """It has its own service and first month, so `service` and `since` do not confine it."""
 
     @property
     def changes_something(self) -> bool:
@@ -93,6 +127,11 @@ class AssumptionsRefused(Refused):
     def __init__(self, summary: str, by_option: Mapping[str, Sequence[str]]) -> None:
         super().__init__(summary, [Fault(message) for messages in by_option.values() for message in messages])
         self.by_option = by_option
+
+
+def is_preset_of(utility: str, preset: str) -> bool:
+    """A preset is named for its utility, as pseg and pseg-2012 are for PSE&G."""
+    return preset.partition("-")[0] == utility.replace("&", "").lower()
 
 
 def option(name: str) -> str:

@@ -8,7 +8,7 @@ from reconcile.accounting.months import Month, spans
 from reconcile.accounting.projection.assumptions import AssumptionsRefused, option
 
 Subject = Literal[
-    "Postings", "Forecast", "Sales", "Revenue", "Supply cost", "Capacity", "Other costs", "Estimates", "Yield"
+    "Design", "Postings", "Forecast", "Sales", "Revenue", "Supply cost", "Capacity", "Other costs", "Estimates", "Yield"
 ]
 
 

@@ -2,17 +2,41 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 
 from reconcile.accounting.months import Month
-from reconcile.accounting.projection.assumptions import Assumptions, AssumptionsRefused, option
+from reconcile.accounting.projection.assumptions import (
+    DESIGNED_SERVICE,
+    Assumptions,
+    AssumptionsRefused,
+    WhatIf,
+    is_preset_of,
+    option,
+)
 from reconcile.accounting.settings import Settings
 
 _BGS_ONLY = (
     *("revenue", "supply_cost", "new_revenue", "new_supply_cost", "supply_per_mwh"),
-    *("capacity_price", "capacity_mw", "base_capacity_price"),
+    *("capacity_price", "capacity_mw", "base_capacity_price", "design"),
 )
 _SIZES = ("monthly_kwh", "other_costs", "capacity_mw")
 """One service is many times the other's size, so no one figure fits both."""
+
+
+def _design_faults(what_if: WhatIf, settings: Settings, last: Month, too_late: str) -> Iterator[tuple[str, str]]:
+    if not (design := what_if.design) or settings.declared_charge:
+        return
+    if DESIGNED_SERVICE not in settings.services:
+        yield "design", f"gives the rates of {DESIGNED_SERVICE}, and this book has only {settings.services[0]}"
+    if not is_preset_of(design.utility, settings.preset):
+        yield "design", f"is for {design.utility}, but the book's preset is {settings.preset}. Give one for its utility"
+    if design.since > last:
+        yield "design_from", f"({design.since}) {too_late}"
+    if not replace(what_if, design=None).changes_something:
+        if what_if.since:
+            yield "since", f"does not move a design. Give its first month with {option('design_from')}"
+        if what_if.service not in (None, DESIGNED_SERVICE):
+            yield "service", f"names {what_if.service}, but a design gives only {DESIGNED_SERVICE}'s revenue and cost"
 
 
 def _faults(assumptions: Assumptions, settings: Settings, last: Month) -> Iterator[tuple[str, str]]:
@@ -22,6 +46,7 @@ def _faults(assumptions: Assumptions, settings: Settings, last: Month) -> Iterat
         yield "service", f"names {what_if.service}, but these closes set the charge of {' and '.join(services)}"
     if what_if.since and what_if.since > last:
         yield "since", too_late
+    yield from _design_faults(what_if, settings, last, too_late)
     for name, value in (vars(assumptions) | vars(what_if)).items():
         if settings.declared_charge and name in _BGS_ONLY and value not in (None, ()):
             yield name, f"is for BGS, and does not apply to {settings.declared_charge}"

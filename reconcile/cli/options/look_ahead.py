@@ -1,9 +1,11 @@
 """The options of project. Their values are read by `reading/assumptions.py`, as the page's are."""
 
+from pathlib import Path
+
 from reconcile.accounting.projection.assumptions import option
 from reconcile.cli.options import report_values
 from reconcile.cli.options.shared import AddCommand, add_deferral
-from reconcile.reading.assumptions import BASE_FIELDS, WHAT_IF_FIELDS
+from reconcile.reading.assumptions import BASE_FIELDS, DESIGN_FROM, DESIGN_TAKES, WHAT_IF_FIELDS
 
 _METAVARS = {"number": "N", "figures": "FIGURE", "count": "N", "month": "YYYY-MM", "name": "NAME"}
 _BASE = (
@@ -20,6 +22,7 @@ def add_project(command: AddCommand) -> None:
         "",
         "--sales-percent -5 --service RSCP --since 2027-06",
         "--capacity-price 400 --out ahead.xlsx",
+        "--design rates-2027.toml",
         "--new-revenue RSCP:summer:2027-06=0.1312 --new-revenue RSCP:winter:2027-06=0.1288",
     )
     add_deferral(project)
@@ -31,6 +34,14 @@ def add_project(command: AddCommand) -> None:
     form.add_argument("--json", action="store_true", help="print JSON")
     file = report_values.file_ending(".xlsx", ".pdf", ".csv")
     form.add_argument("--out", type=file, metavar="FILE", help="write or replace an .xlsx, .pdf or .csv file")
+    design = project.add_argument_group("what if a rate design takes effect")
+    design.add_argument("--design", type=Path, metavar="FILE", help="the inputs of `reconcile rates design`")
+    design.add_argument("--design-from", metavar="YYYY-MM", help=DESIGN_FROM.about)
+    design.add_argument(
+        "--design-takes",
+        choices=DESIGN_TAKES,
+        help="RSCP's revenue and supply cost (the default), or its revenue alone",
+    )
     for title, about, own in (("what if", None, WHAT_IF_FIELDS), ("the base case", _BASE, BASE_FIELDS)):
         group = project.add_argument_group(title, about)
         for field in own:
