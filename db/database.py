@@ -41,25 +41,40 @@ def postgresql_url(text: str) -> URL:
     return url.set(drivername="postgresql+psycopg")
 
 
-@lru_cache(maxsize=8)
-def _engine(location: Path | URL) -> Engine:
-    """An engine holds no connection. It is kept for the statements that it has compiled."""
+def _new_engine(location: Path | URL, **pooling: object) -> Engine:
     if isinstance(location, Path):
         url = URL.create("sqlite", database=str(location))
-        engine = create_engine(url, poolclass=NullPool, connect_args={"timeout": LOCK_WAIT_SECONDS})
+        engine = create_engine(url, connect_args={"timeout": LOCK_WAIT_SECONDS}, **pooling)
         event.listen(engine, "connect", _prepare_sqlite)
         return engine
     try:
-        return create_engine(location, poolclass=NullPool, connect_args={"connect_timeout": 15})
+        return create_engine(location, connect_args={"connect_timeout": 15}, **pooling)
     except ImportError:
         raise Refused('PostgreSQL needs its driver. In reconcile\'s folder: pip install ".[postgresql]"') from None
+
+
+@lru_cache(maxsize=8)
+def _engine(location: Path | URL) -> Engine:
+    """An engine holds no connection. It is kept for the statements that it has compiled."""
+    return _new_engine(location, poolclass=NullPool)
 
 
 class Database:
     def __init__(self, location: Path | URL) -> None:
         self._file = location.absolute() if isinstance(location, Path) else None
         self.is_sqlite = self._file is not None
-        self._engine = _engine(self._file or location)
+        self._location = self._file or location
+        self._engine = self._readers = _engine(self._location)
+
+    @contextmanager
+    def keeping_readers(self) -> Iterator[None]:
+        """For a server: meanwhile a few connections stay open between reads. Writers' locks still end with theirs."""
+        self._readers = _new_engine(self._location, pool_size=3, max_overflow=-1, pool_pre_ping=not self.is_sqlite)
+        try:
+            yield
+        finally:
+            self._readers.dispose()
+            self._readers = self._engine
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -86,7 +101,7 @@ class Database:
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
-        with self._connection() as connection:
+        with self._explained(), self._readers.connect() as connection:
             snapshot = "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY"
             connection.exec_driver_sql("BEGIN" if self.is_sqlite else snapshot)
             yield connection

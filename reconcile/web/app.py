@@ -58,7 +58,7 @@ async def _health() -> Response:
 def create_app(site: Site) -> FastAPI:
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        with site.at_exit:
+        with site.book.database.keeping_readers(), site.at_exit:
             yield
 
     app = FastAPI(openapi_url=None, lifespan=lifespan, redirect_slashes=False, telemetry={"exclude": lambda _: True})

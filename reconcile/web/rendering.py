@@ -6,6 +6,7 @@ from decimal import Decimal
 from urllib.parse import urlencode
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
 
 from jobs.due import NEW_JERSEY
 from reconcile.accounting.money import amount, figure, plain, scaled
@@ -48,6 +49,12 @@ def address(path: str, **query: object) -> str:
     return path + f"?{given}" * bool(given)
 
 
+def _figure_cell(text: str, link: str | None = None) -> Markup:
+    """Not a macro, since a page may have a thousand and a macro takes several times as long."""
+    inside = f'<a href="{escape(link)}">{escape(text)}</a>' if link else escape(text)
+    return Markup(f'<td class="figure{" credit" * text.endswith(")")}">{inside}</td>')
+
+
 def _source_address(source: str) -> str | None:
     """Where the words in which a close records a figure's source lead."""
     if found := _PLACE.fullmatch(source):
@@ -78,7 +85,7 @@ TEMPLATES.filters |= {
     "source_address": _source_address,
     "zip": zip,
 }
-TEMPLATES.globals["address"] = address
+TEMPLATES.globals |= {"address": address, "figure_cell": _figure_cell}
 
 
 def render(template: str, **values: object) -> str:

@@ -100,9 +100,12 @@ class Pages:
 
     def get(self, path: str, role: Role) -> Callable[[Page], Page]:
         def add(page: Page) -> Page:
-            def answer(request: Request) -> Response:
+            def show(request: Request) -> Response:
                 visit = _admit(request, role)
                 return page(visit, **request.path_params) if isinstance(visit, Visit) else visit
+
+            async def answer(request: Request) -> Response:
+                return await site_of(request).turns.take(lambda: show(request))
 
             self.router.add_api_route(path, answer, methods=["GET"], name=page.__name__)
             return page

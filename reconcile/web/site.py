@@ -13,6 +13,7 @@ from cachetools import LRUCache, cached
 
 from reconcile.operations.book import Book
 from reconcile.web.logins import Attempts, Logins
+from reconcile.web.turns import Turns
 
 T = TypeVar("T")
 
@@ -36,6 +37,7 @@ class Site:
     runs_scheduler: bool = False
     logins: Logins = field(default_factory=Logins)
     attempts: Attempts = field(default_factory=Attempts)
+    turns: Turns = field(default_factory=Turns)
     at_exit: ExitStack = field(default_factory=ExitStack)
     """Closed when the server stops."""
     _recall: Callable[[Hashable, Callable[[], Any]], Any] = field(default_factory=_memory)
