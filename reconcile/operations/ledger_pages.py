@@ -24,6 +24,8 @@ class PostingFilter(LedgerFilter):
     entry: int | None = None
     """The entry that made the postings."""
     memo: str | None = None
+    exact: bool = False
+    """Whether a counterparty, reference or memo must be the whole of the text."""
 
     @property
     def texts(self) -> dict[str, str]:
@@ -65,7 +67,7 @@ def _matching(connection: Connection, batch: Batch, wanted: PostingFilter) -> tu
     kept: Sequence[int] = range(len(ids))
     for name, part in wanted.texts.items():
         cells = columns[name]
-        holding = {cell for cell in set(cells) if part in fold(cell)}
+        holding = {cell for cell in set(cells) if (part == fold(cell) if wanted.exact else part in fold(cell))}
         kept = [position for position in kept if cells[position] in holding]
     return [ids[position] for position in kept], sum(columns["cents"][position] for position in kept)
 

@@ -1,11 +1,9 @@
 """A tabular report as a page: a run of its rows at a time, with each figure leading to what is behind it."""
 
-import threading
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from cachetools import LRUCache, cached
 from starlette.responses import Response
 
 from reconcile.accounting.months import Month
@@ -17,6 +15,7 @@ from reconcile.reports.subledgers.origins import TracedReport
 from reconcile.reports.tabular.report import Report, Table, Value
 from reconcile.web.downloads import FORMS, report_download
 from reconcile.web.fields import Fields
+from reconcile.web.memory import Memory
 from reconcile.web.rendering import address, render
 from reconcile.web.site import Site
 from reconcile.web.visit import Visit
@@ -95,20 +94,14 @@ def page_of(report: Report, number: int, links: Callable[[Line], Links]) -> Repo
     return ReportPage(replace(report, tables=[]), parts, number, count)
 
 
-def _shelf(_: Site) -> Callable[[Hashable, Callable[[], Report]], Report]:
+def _shelf(_: Site) -> Memory[Report]:
     """The latest whole reports, within a budget of rows, so that turning a page does not work one out again."""
-    reports = LRUCache[Hashable, Report](ROWS_KEPT, lambda one: 1_000 + sum(len(table.rows) for table in one.tables))
-
-    @cached(reports, key=lambda key, _: key, condition=threading.Condition())
-    def recall(key: Hashable, work: Callable[[], Report]) -> Report:
-        return work()
-
-    return recall
+    return Memory(ROWS_KEPT, lambda one: 1_000 + sum(len(table.rows) for table in one.tables))
 
 
 def whole_report(visit: Visit, options: Hashable, work: Callable[[], Report]) -> Report:
     state = visit.remember("a token of the book's state", object)
-    return visit.site.service(_shelf)((state, visit.request.url.path, options), work)
+    return visit.site.service(_shelf).recall((state, visit.request.url.path, options), work)
 
 
 def report_page(
@@ -186,12 +179,12 @@ def postings(
 
     if not of(computed=not imported):
         return None
-    _, deferrals, months = map(
-        set, zip(*of(True), *of(False), strict=True)
-    )  # A move to another month has its own role.
+    # A move to another month has its own role.
+    _, deferrals, months = map(set, zip(*of(True), *of(False), strict=True))
     return address(
         "/ledger",
         deferral=None if len(deferrals) > 1 else min(deferrals),
         kind=None if kinds[1:] else kinds[0],
+        exact=1 if texts else None,
         **{"from": min(months), "until": max(months), **{name: text or None for name, text in texts.items()}},
     )

@@ -7,27 +7,16 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
-from typing import Any, TypeVar, cast
-
-from cachetools import LRUCache, cached
+from typing import TypeVar, cast
 
 from reconcile.operations.book import Book
 from reconcile.web.logins import Attempts, Logins
+from reconcile.web.memory import Memory
 from reconcile.web.turns import Turns
 
 T = TypeVar("T")
 
 RESULTS_KEPT = 400
-
-
-def _memory() -> Callable[[Hashable, Callable[[], Any]], Any]:
-    """Readers who ask at once for what is not yet known wait for the first of them to work it out."""
-
-    @cached(LRUCache(RESULTS_KEPT), key=lambda key, _: key, condition=threading.Condition())
-    def recall(key: Hashable, work: Callable[[], Any]) -> Any:
-        return work()
-
-    return recall
 
 
 @dataclass
@@ -40,7 +29,7 @@ class Site:
     turns: Turns = field(default_factory=Turns)
     at_exit: ExitStack = field(default_factory=ExitStack)
     """Closed when the server stops."""
-    _recall: Callable[[Hashable, Callable[[], Any]], Any] = field(default_factory=_memory)
+    _memory: Memory[object] = field(default_factory=lambda: Memory(RESULTS_KEPT))
     _services: dict[Callable[["Site"], object], object] = field(default_factory=dict)
     _lock: threading.RLock = field(default_factory=threading.RLock)
 
@@ -51,7 +40,7 @@ class Site:
 
     def remember(self, key: Hashable, work: Callable[[], T]) -> T:
         """The key must name all that the result depends on. `Visit.remember` adds the book's state to it."""
-        return cast("T", self._recall(key, work))
+        return cast("T", self._memory.recall(key, work))
 
     def service(self, make: Callable[["Site"], T]) -> T:
         """The site's one instance of something, made at its first use."""

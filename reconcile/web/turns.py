@@ -1,6 +1,6 @@
 """Pages take turns, in the order in which they were asked for.
 
-Python runs one thread at a time, so twenty pages at once each take far longer than twenty in a row, and in no fair order.
+Python runs one thread at a time, so twenty pages at once take longer than twenty in a row, and finish in no fair order.
 """
 
 import asyncio

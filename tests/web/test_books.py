@@ -62,6 +62,12 @@ def test_paging_and_searching_lose_no_posting(office):
     assert [row["reference"] for row in rows(office.viewer.get(link(first, "CSV")))] == listed
 
 
+def test_a_search_for_the_whole_text_leaves_out_longer_names(office):
+    office.desk.post("2025-03,CIEP,admin_cost,1,,Station 1", "2025-03,CIEP,admin_cost,10,,Station 10")
+    assert "balance of 11.00" in words(office.viewer.get("/ledger", counterparty="station 1"))
+    assert "balance of 1.00" in words(office.viewer.get("/ledger", counterparty="station 1", exact=1))
+
+
 def test_a_long_export_comes_in_parts_under_one_header(office, monkeypatch):
     monkeypatch.setattr("reconcile.operations.ledger_pages.ROWS_AT_ONCE", 4)
     exported = office.viewer.get("/ledger", **{"as": "csv"}).content.decode("utf-8-sig")

@@ -45,6 +45,7 @@ def _filter(query: Fields, chart: Chart) -> PostingFilter:
         memo=query.text("memo") or None,
         file=query.text("file") or None,
         entry=query.whole("entry"),
+        exact=query.flag("exact"),
         late=query.flag("late"),
         estimates=query.flag("estimates"),
     )

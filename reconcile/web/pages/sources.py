@@ -1,9 +1,5 @@
 """The files that the book keeps: a row as it was written, or the whole file as it came."""
 
-import threading
-from collections.abc import Callable
-
-from cachetools import LRUCache, cached
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
@@ -13,6 +9,7 @@ from reconcile.operations.attachments import read_kept
 from reconcile.operations.source_rows import SourceFile, SourceRows, open_source
 from reconcile.reading.limits import MEGABYTE
 from reconcile.web.downloads import download
+from reconcile.web.memory import Memory
 from reconcile.web.rendering import address
 from reconcile.web.routing import Pages
 from reconcile.web.site import Site
@@ -24,15 +21,14 @@ NEIGHBORS = 10
 pages = Pages()
 
 
-def _opener(site: Site) -> Callable[[int], SourceFile]:
-    files = LRUCache[object, SourceFile](OPEN_FILES_BYTES, lambda file: file.size)
-    return cached(files, condition=threading.Condition())(lambda id: open_source(site.book, id))
+def _open_files(_: Site) -> Memory[SourceFile]:
+    return Memory(OPEN_FILES_BYTES, lambda file: file.size)
 
 
 def rows_around(visit: Visit, id: int, row: int | None, neighbors: int = 3) -> SourceRows | Refused:
     """A row that cannot be shown leaves the rest of its page standing."""
     try:
-        file = visit.site.service(_opener)(id)
+        file = visit.site.service(_open_files).recall(id, lambda: open_source(visit.book, id))
         return file.around(row or file.table.header_row + 1, neighbors)
     except Refused as refusal:
         return refusal
