@@ -88,7 +88,7 @@ def _add_bill(found: Comparison, name: str, usage: Usage, designs: Sequence[Desi
         found.left_out.append(f"The bill {name}: give {', '.join(absent)}.")
         return
     if not has_transmission:
-        found.notes.append(f"The bill {name} is without transmission, which is not in both designs for its class.")
+        found.notes.append(f"The bill {name} has no transmission charge, since its class lacks one in a design.")
     found.bills += _periods(name, usage, rates, months)
 
 

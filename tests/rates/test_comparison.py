@@ -97,7 +97,7 @@ def test_transmission_in_one_design_is_not_a_change_in_the_bill():
         tariff(rate("0.10")), tariff(rate("0.10"), rate("0.02", charge="transmission"), usage=KWH)
     )
     assert rows(report, "bills", 4)[0] == ["90.00", "90.00", "0.00", "0.00"]
-    assert "The bill Home is without transmission" in " ".join(report.notes)
+    assert "The bill Home has no transmission charge" in " ".join(report.notes)
 
 
 @pytest.mark.parametrize(

@@ -40,6 +40,16 @@ def _add_compare(subcommand: AddCommand) -> None:
     form.add_argument("--out", type=file, metavar="FILE", help="write or replace an .xlsx, .pdf or .csv file")
 
 
+def _add_sheets(subcommand: AddCommand) -> None:
+    about = "write a design's BGS tariff sheets as PDF, clean or redlined"
+    examples = ("2026.toml --out clean.pdf", "2026.toml --against 2025.toml --out redlined.pdf")
+    sheets = subcommand("sheets", "rates_sheets", about, *examples)
+    sheets.add_argument("file", type=Path, metavar="FILE", help="the design's inputs")
+    sheets.add_argument("--against", type=Path, metavar="EARLIER", help="redline against this design's inputs")
+    about = "the file to write or replace"
+    sheets.add_argument("--out", type=file_ending(".pdf"), required=True, metavar="FILE.pdf", help=about)
+
+
 def add_commands(command: AddCommand) -> None:
     rates = command("rates", "rates", "design the year's BGS rates, with no book", "design inputs.toml")
     subcommands = rates.add_subparsers(dest="subcommand", title="subcommands", metavar="SUBCOMMAND", required=True)
@@ -59,3 +69,4 @@ def add_commands(command: AddCommand) -> None:
 
     _add_design(subcommand)
     _add_compare(subcommand)
+    _add_sheets(subcommand)

@@ -1,0 +1,17 @@
+"""rates sheets."""
+
+from argparse import Namespace
+
+from reconcile.cli.output import notify, say
+from reconcile.operations.rate_design import check_not_an_input, design_from, save_file
+from reconcile.reports.rates.sheets import sheet_warnings, sheets_pdf
+
+
+def run_rates(args: Namespace) -> None:
+    design = design_from(args.file)
+    earlier = design_from(args.against) if args.against else None
+    check_not_an_input(args.out, args.file, args.against)
+    save_file(sheets_pdf(design, earlier), args.out)
+    notify(design.notes, "Note")
+    notify(sheet_warnings(design, earlier), "Warning")
+    say(f"Wrote {args.out}.")
