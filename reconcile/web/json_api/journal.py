@@ -7,7 +7,7 @@ from fastapi import Query
 from starlette.responses import Response
 
 from reconcile.accounting.months import Month
-from reconcile.operations.journals import _check_months, entries_due, export_journal, exported_entries, journal_of
+from reconcile.operations.journals import draft_journal, export_journal, exported_entries, journal_of
 from reconcile.operations.listing import check_run
 from reconcile.operations.request_keys import Attempt
 from reconcile.reports.as_json import Json, money
@@ -54,12 +54,8 @@ def _months(since: str, until: str) -> tuple[Month, ...]:
 def get_journal(call: Reading, asked: Annotated[shapes.JournalQuery, Query()]) -> Json:
     """The entries already exported, and drafts of those that an export would add. It records nothing."""
     months = _months(asked.since, asked.until)
-    with call.book.reading() as session:
-        connection, books = session.connection, session.books(asked.deferral)
-        _check_months(books, months)
-        due = entries_due(connection, books, months, books.first_open)
-        journal = journal_of(books, months, exported_entries(connection), due, (), None)
-    return {"entries": _entries_json(journal.entries)}
+    draft = draft_journal(call.book, months[0], months[-1], asked.deferral, support=False)
+    return {"entries": _entries_json(draft.journal.entries)}
 
 
 @routes.post("/journal/exports", "Export the journal", shapes.JournalWritten, "preparer")
