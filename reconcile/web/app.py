@@ -16,7 +16,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from reconcile.web import pages
 from reconcile.web.failures import failure_page
-from reconcile.web.json_api.app import PREFIX, create_api
+from reconcile.web.json_api.app import mounted_api
 from reconcile.web.site import Site
 
 _HEADERS = {
@@ -67,7 +67,7 @@ def create_app(site: Site) -> FastAPI:
     app.add_exception_handler(HTTPException, failure_page)
     app.add_api_route("/health", _health, include_in_schema=False)
     app.mount("/static", StaticFiles(packages=[("reconcile.web", "static")]))
-    app.mount(PREFIX, create_api(site))
+    app.routes.append(mounted_api(site))
     for module in pkgutil.iter_modules(pages.__path__, f"{pages.__name__}."):
         if own := getattr(import_module(module.name), "pages", None):
             app.include_router(own.router)

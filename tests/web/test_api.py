@@ -7,6 +7,7 @@ from decimal import Decimal
 
 from reconcile.operations.approval import require_approval
 from reconcile.operations.attachments import entry_attachments
+from tests.subledgers.declared import with_scc
 from tests.support import WORKED, differences
 from tests.web.api import ENTRY, JUNE, System, head, rows
 from tests.web.office import TODAY, Office
@@ -101,6 +102,20 @@ def test_charges_by_voltage_and_after_a_change_of_tax(office):
     # 0.00325 x 1.06625 x 1.1 = 0.00381184; 0.00325 x 1.1 = 0.003575, and x 1.1 again = 0.0039325.
     assert (july["rate_with_tax"], july["by_voltage"]) == ("0.00347", {"secondary": "0.003812"})
     assert (august["rate_with_tax"], august["by_voltage"]) == ("0.00358", {"secondary": "0.003933"})
+
+
+def test_a_declared_charge_has_closes_of_its_own(office):
+    with_scc(office.desk)
+    system = System(office, "approver")
+    assert system.post("/closes", {**JUNE, "deferral": "SCC"})["close"]["name"] == "2025-06-SCC"
+    assert system.get("/status", deferral="SCC")["last_close"] == "2025-06"
+    # 1,007,512.50 / 12,000,000 kWh = 0.083959, and x 1.06625 = 0.089521.
+    charges = system.get("/charges/2026-05")["charges"]
+    assert (charges.pop("SCC")["rate_with_tax"], charges) == ("0.089521", UNKNOWN)
+    system.get("/closes/2025-06", 404)
+    assert system.get("/closes/2025-06-SCC/files/tariff-sheets.pdf").startswith(b"%PDF")
+    system.post("/closes/2025-06-SCC/reopen", {"reason": "Late invoice"})
+    assert system.get("/charges/2026-05")["charges"]["SCC"] is None
 
 
 def test_the_json_is_the_command_lines(office):

@@ -57,7 +57,7 @@ def status_of(office, path, token, chunks, length=None):
 def test_nothing_answers_without_a_token_not_even_to_a_login(office):
     token, routes = System(office, "admin").token, list(every_route(office))
     assert len(routes) > len(NEEDS)
-    for method, path, _ in [*routes, ("GET", "/nothing", ""), ("DELETE", "/closes", ""), ("GET", "/", "")]:
+    for method, path, _ in [*routes, ("GET", "/nothing", ""), ("DELETE", "/closes", ""), ("GET", "/a%0Ab", "")]:
         for header in ("", "Bearer", f"Bearer {token}x", f"Basic {token}"):
             response = office.admin.client.request(method, PREFIX + path, headers={"Authorization": header})
             assert (response.status_code, response.json()["error"]) == (401, "unauthorized"), path

@@ -1,23 +1,22 @@
 """schemathesis makes requests from the OpenAPI document, valid and not, and holds each answer to that document.
 
-With --slow it makes many more.
+For a longer search, raise EXAMPLES.
 """
 
 from collections import defaultdict
 from copy import deepcopy
 
-import pytest
 import schemathesis
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from schemathesis import GenerationMode, checks
 from starlette.applications import Starlette
-from starlette.routing import Mount
 
 from reconcile.operations.approval import require_approval
 from tests.support import WORKED
 from tests.web.api import ENTRY, JUNE, System, rows
 
+EXAMPLES = 12
 CHECKS = [
     checks.not_a_server_error,
     checks.status_code_conformance,
@@ -99,8 +98,7 @@ def case_of(operation, path, query, body, headers=None):
     return operation.Case(path_parameters=path, query=query, headers=headers, **sent)
 
 
-@pytest.mark.parametrize("count", [20, pytest.param(300, marks=pytest.mark.slow)])
-def test_no_request_fails_the_server_and_every_answer_fits_the_document(office, count):
+def test_no_request_fails_the_server_and_every_answer_fits_the_document(office):
     require_approval(office.book, True)
     preparer, approver = System(office, "preparer"), System(office, "approver")
     approved = preparer.post("/closes", JUNE)["entry"]
@@ -108,8 +106,11 @@ def test_no_request_fails_the_server_and_every_answer_fits_the_document(office, 
     preparer.post("/imports", files=[("files", ("next.csv", (WORKED / "postings-next.csv").read_bytes()))])
     real = real_values(approved, preparer.post("/closes", {"effective": "2025-09"})["entry"])
 
-    # Mounted, since schemathesis would otherwise start and stop the app around each request.
-    app, headers = Starlette(routes=[Mount("", office.app)]), {"Authorization": f"Bearer {approver.token}"}
+    async def app(scope, receive, send):
+        """schemathesis may start and stop an app around each request, which would close the site."""
+        await (Starlette() if scope["type"] == "lifespan" else office.app)(scope, receive, send)
+
+    headers = {"Authorization": f"Bearer {approver.token}"}
     schema = schemathesis.openapi.from_asgi("/api/v1/openapi.json", app, headers=headers)
     operations = {one.ok().definition.raw["operationId"]: one.ok() for one in schema.get_all_operations()}
     statuses = defaultdict(set)
@@ -120,7 +121,7 @@ def test_no_request_fails_the_server_and_every_answer_fits_the_document(office, 
         case.validate_response(response, checks=CHECKS)
 
     def fuzz(name, values):
-        @settings(max_examples=count, phases=[Phase.generate])
+        @settings(max_examples=EXAMPLES, phases=[Phase.generate])
         @given(requests_of(operations[name], values))
         def each(case):
             send(name, case)

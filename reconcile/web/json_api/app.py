@@ -1,5 +1,6 @@
 """Puts the API together, with its OpenAPI document."""
 
+import re
 from functools import cache
 from typing import Any
 
@@ -9,6 +10,7 @@ from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
+from starlette.routing import Mount
 
 from reconcile.errors import Refused
 from reconcile.web.json_api import closes, imports, journal, ledger, preparations
@@ -63,9 +65,11 @@ async def _no_route(request: Request, error: Exception) -> Response:
     return error_response(error)
 
 
-def create_api(site: Site) -> FastAPI:
+def mounted_api(site: Site) -> Mount:
     api = FastAPI(openapi_url=None, redirect_slashes=False, telemetry={"exclude": lambda _: True})
     api.state.site = site
     api.router.routes.extend(ROUTES)
     api.add_exception_handler(HTTPException, _no_route)
-    return api
+    mount = Mount(PREFIX, api)
+    mount.path_regex = re.compile(mount.path_regex.pattern, re.DOTALL)  # Or a path with a line break would get a page.
+    return mount
