@@ -5,8 +5,9 @@ from fractions import Fraction
 
 from reconcile.accounting.money import round_to
 from reconcile.errors import Refused
+from reconcile.rates.cautions import cautions
 from reconcile.rates.ciep import ciep_charges
-from reconcile.rates.figures import Figure, shown, total
+from reconcile.rates.figures import shown, total
 from reconcile.rates.inputs import Given, Inputs
 from reconcile.rates.loads import SEASONS, calendar_of
 from reconcile.rates.pricing import Outcome
@@ -17,7 +18,6 @@ from reconcile.rates.worksheet import Fixed, Worksheet
 
 PROOF_PCT = Fraction(2, 100)
 """The most by which a season's revenue should miss its supplier payments."""
-_LOOKS_LIKE_CENTS = 20
 
 _METHODS: dict[str, Callable[[Worksheet], Outcome]] = {
     "PSE&G": pseg.rates,
@@ -34,12 +34,7 @@ def _summary(sheet: Worksheet, outcome: Outcome) -> None:
         sheet.put("summary", season, {**rows, "payment": payments, "difference_pct": (revenue / payments - 1) * 100})
 
 
-def _warnings(inputs: Inputs, sheet: Worksheet, days: Figure) -> Iterator[str]:
-    if days.exact not in (365, 366):
-        yield f"The seasons' days add up to {shown(days)}, not to a year's 365 or 366."
-    for auction in inputs.auctions:
-        if auction.price < _LOOKS_LIKE_CENTS:
-            yield f"The {auction.year} bid is read as {auction.price:f} $/MWh. If that is cents/kWh, multiply by 10."
+def _warnings(sheet: Worksheet) -> Iterator[str]:
     if negative := [rate.key for rate in sheet.tariff if rate.before_tax < 0]:
         yield f"These rates are below zero, so check the prices and the blocks: {', '.join(negative)}."
     for season in SEASONS:
@@ -64,7 +59,7 @@ def design(inputs: Inputs, fixed: Fixed | None = None) -> Design:
         ciep_charges(sheet, days)
         transmission_charges(outcome.system)
         _summary(sheet, outcome)
-        sheet.notes.extend(_warnings(inputs, sheet, days))
+        sheet.notes += [*cautions(inputs, outcome.system), *_warnings(sheet)]
     except ZeroDivisionError:
         raise Refused(
             "No rates can be designed, since a season's cost, revenue or supplier payments come to zero. Check that "

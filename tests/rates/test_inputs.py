@@ -107,6 +107,36 @@ def test_a_bid_that_looks_like_cents_is_noted():
     assert "The 2026 bid is read as 9.98 $/MWh" in " ".join(notes)
 
 
+@pytest.mark.parametrize(
+    ("utility", "path", "value", "note"),
+    [
+        ("reco", "nyiso.rfp_price", "8.961", "nyiso.rfp_price is read as 8.961 $/MWh"),
+        ("reco", "summer_months", [5, 6, 7, 8, 9], "days.summer is 122, but the summer's months have 153 days"),
+        ("pseg", "calendar.days", {"summer": 243, "winter": 122}, "calendar.days.summer is 243, but"),
+        ("pseg", "calendar.months", {"summer": 8, "winter": 4}, "calendar.months.summer is 8, but"),
+        ("ace", "sales_tax_pct", "0.06625", "sales_tax_pct is 0.06625, which is read as a percentage"),
+        ("pseg", "dcfc.sales_tax_pct", "0.07", "dcfc.sales_tax_pct is 0.07, which is read as a percentage"),
+        ("pseg", "classes.rs.block_1_pct", "0.646", "classes.rs.block_1_pct is 0.646, which is read as a percentage"),
+        ("ace", "classes.gs_pri.loss_pct", "0.045", "classes.gs_pri.loss_pct is 0.045, which is read as a percentage"),
+        ("pseg", "classes.rs.loss_to_node_pct", 12, "loss_to_node_pct is 12, which is more than its loss_to_bulk_pct"),
+        ("pseg", "classes.rs.gen_obligation_mw", 190_000, "classes.rs.gen_obligation_mw is 190,000, for"),
+        ("ace", "classes.gs_pri.usage_mwh", [90_000_000] * 12, "for 1,080,000,000 MWh a year"),
+        ("ace", "costs.total_gen_obligation_mw", 0, "costs.total_gen_obligation_mw is 0, but"),
+        ("ace", "auctions.2.payment_factor", {"summer": "1.2", "winter": "1.9"}, "factors of the 2026 auction are on"),
+        ("pseg", "costs.transmission", 90_000, "already recover transmission"),
+    ],
+)
+def test_a_likely_slip_within_its_range_is_noted(utility, path, value, note):
+    assert note in " ".join(designed(changed(sample(utility), path, value)).notes)
+
+
+@each_utility
+def test_the_samples_raise_no_caution(utility, monkeypatch):
+    notes = designed(sample(utility)).notes
+    monkeypatch.setattr("reconcile.rates.design.cautions", lambda *_: [])
+    assert designed(sample(utility)).notes == notes
+
+
 def paths(value, above=()):
     inner = value.items() if isinstance(value, dict) else enumerate(value[:2]) if isinstance(value, list) else ()
     for key, item in inner:
