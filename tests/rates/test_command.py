@@ -4,7 +4,10 @@ import re
 import subprocess
 import sys
 
+import pytest
+
 from reconcile.cli.output import WIDTH
+from reconcile.reports.rates.layout import shown_tables
 from tests.rates.support import SAMPLES, cells, designed, each_utility, sample
 from tests.support import run
 
@@ -67,3 +70,13 @@ def test_the_command_loads_no_slow_library():
     command = [sys.executable, "-c", script, "rates", "design", SAMPLES / "pseg.toml"]
     done = subprocess.run(command, cwd=SAMPLES.parents[1], capture_output=True, text=True, check=True)
     assert done.stdout.splitlines()[-1] == "[]"
+
+
+@pytest.mark.parametrize("utility", ["reco", "ace"])
+@pytest.mark.parametrize("key", ["preliminary_revenue", "final_revenue"])
+def test_a_difference_is_headed_by_what_was_taken_from_what(utility, key):
+    table = next(table for table in shown_tables(designed(sample(utility))) if table.key == key)
+    summer = {heading: cell.figure.exact for heading, cell in zip(table.headings, table.rows[0].cells, strict=True)}
+    excess = summer["Total"] - summer["Supplier payments"]
+    assert excess != 0
+    assert excess == summer.get("Revenue less payments") or -excess == summer.get("Payments less revenue")

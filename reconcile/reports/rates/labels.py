@@ -156,7 +156,7 @@ _RECO_AUCTION: dict[str, Label] = {
 
 _COLUMNS = {
     **{"all": "All", "total": "Total", "streetlighting": "Streetlighting", "payments": "Supplier payments"},
-    **{"difference": "Difference", "difference_pct": "Difference (%)", "factor": "Factor"},
+    **{"difference_pct": "Difference (%)", "factor": "Factor"},
     **{"summer": "Summer", "winter": "Winter", "annual": "Year", "pjm": "PJM", "nyiso": "NYISO", "blend": "Blend"},
     **{"on_peak": "Hub on-peak", "off_peak": "Hub off-peak", "hub_on": "Hub on-peak", "hub_off": "Hub off-peak"},
     **{"zone_on": "Zone on-peak", "zone_off": "Zone off-peak", "nyiso_on": "NYISO on-peak"},
@@ -206,4 +206,7 @@ def column_label(design: Design, table: str, kind: str, column: str, by_class: b
         return _sentence(column)
     if by_class and column in design.class_labels:
         return design.class_labels[column]
+    if column == "difference":  # Its sign is the filing's, and they differ.
+        excess = kind == "final_revenue" and design.inputs.utility != "RECO"
+        return "Revenue less payments" if excess else "Payments less revenue"
     return _COLUMNS.get(column) or _auction_label(design, table, column) or column
