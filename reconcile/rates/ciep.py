@@ -7,11 +7,16 @@ from reconcile.rates.worksheet import TARIFF_PLACES, Payer, Worksheet
 
 ALL_OF_CIEP = Payer("CIEP", "", "BGS-CIEP")
 _PER_KWH, _PER_KW = TARIFF_PLACES["$/kWh"], TARIFF_PLACES["$/kW-month"]
+_PRINTED = {
+    "PSE&G": " The June 2025 filing has 6.00 $/MWh for ancillary services, and marginal losses of 0.9121%.",
+    "RECO": " The June 2025 filing has 6.40 $/MWh for ancillary services.",
+}
+"""Estimates for one year, so they are quoted, and never used unasked."""
 
 
-def _has(sheet: Worksheet, ciep: Given, result: str, *keys: str) -> bool:
+def _has(sheet: Worksheet, ciep: Given, result: str, *keys: str, hint: str = "") -> bool:
     if missing := [f"ciep.{key}" for key in keys if key not in ciep]:
-        sheet.left_out.append(f"{result}: give {', '.join(missing)}.")
+        sheet.left_out.append(f"{result}: give {', '.join(missing)}.{hint}")
     return not missing
 
 
@@ -47,7 +52,8 @@ def ciep_charges(sheet: Worksheet, days: Figure) -> None:
     if _has(sheet, ciep, "The CIEP capacity charge", "bid"):
         _capacity(sheet, ciep, days)
     needs = ("ancillary_price", "loss_pct", "marginal_loss_pct")
-    if _has(sheet, ciep, "The CIEP ancillary and hourly energy charges", *needs):
+    hint = _PRINTED.get(sheet.given.values["utility"], "")
+    if _has(sheet, ciep, "The CIEP ancillary and hourly energy charges", *needs, hint=hint):
         _energy(sheet, ciep)
         _has(sheet, ciep, "The CIEP energy charge of particular hours", "hourly_prices")
     if _has(sheet, ciep, "The CIEP standby fee", "standby_fee"):

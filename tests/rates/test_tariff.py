@@ -21,6 +21,9 @@ def test_what_needs_an_absent_input_is_left_out_and_named():
     named = " ".join(result.left_out)
     for key in ("sales_tax_pct", "ciep.bid", "ciep.loss_pct", "ciep.standby_fee", "[transmission_change]"):
         assert key in named
+    assert "give [tou]" in named
+    assert "give [dcfc]" in named
+    assert "6.00 $/MWh for ancillary services, and marginal losses of 0.9121%" in named
 
 
 @each_utility

@@ -129,7 +129,11 @@ def rates(sheet: Worksheet) -> Outcome:
         _table_a(system, supply, seasonal, f"_{number}")
     if "dcfc" in sheet.given:
         pseg_programs.fast_charging(sheet)
+    else:
+        sheet.left_out.append("The rate for fast-charging stations: give [dcfc].")
     if "tou" in sheet.given:
         base = next(load for load in system.loads if load.key == sheet.given.values["tou"]["base_class"])
         pseg_programs.time_of_use(sheet, base, revenues[base.key])
+    else:
+        sheet.left_out.append("The residential time-of-use rates: give [tou].")
     return Outcome(system, price, revenue, payments)
