@@ -36,7 +36,7 @@ def varied(utility, seed):
         else:
             market["energy"] = market["energy"] | {"hub_on_peak_price": forwards}
             market["costs"] = market["costs"] | {"capacity_price": capacity}
-    for key in ("transmission_change", "tou"):
+    for key in ("transmission_change", "tou", "typical_bills"):
         inputs.pop(key, None)
     return inputs
 
@@ -105,6 +105,7 @@ def test_revenue_at_the_final_rates_equals_supplier_payments(utility, season):
 @each_utility
 def test_nothing_hangs_on_a_class_name_or_on_their_order(utility):
     inputs = sample(utility)
+    del inputs["typical_bills"]
     before, keys = cells(designed(inputs)), list(inputs["classes"])
     new = dict(zip(keys, [*keys[1:], keys[0]], strict=True))
     inputs["classes"] = {new[key]: inputs["classes"][key] for key in reversed(keys)}
