@@ -16,7 +16,7 @@ class Need(NamedTuple):
     label: str
     is_in: bool
     kind: str | None = None
-    """Of the postings that meet it."""
+    """Of the postings that meet it, or would."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class MonthNeeds:
 def _posting_needs(books: Books, service: str, month: Month, held: set[Heading]) -> Iterator[Need]:
     for kinds in needed_kinds(books, service, month):
         kind = next((kind for kind in kinds if Heading(month, service, kind) in held), None)
-        yield Need(books.settings.chart.kinds[kind or kinds[0]].label, kind is not None, kind)
+        yield Need(books.settings.chart.kinds[kind or kinds[0]].label, kind is not None, kind or kinds[0])
 
 
 def checklist(books: Books) -> list[MonthNeeds]:

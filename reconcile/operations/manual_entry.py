@@ -171,3 +171,10 @@ def manual_entry_at(book: Book, entry_id: int) -> Entered | None:
     with book.database.reading() as connection:
         entry = chain.entry(connection, entry_id)
     return _entered(entry) if entry and entry.type == "import" and "manual" in entry.content else None
+
+
+def reason_of(book: Book, entry_id: int) -> str | None:
+    """None if the entry is not a manual one."""
+    with book.database.reading() as connection:
+        entry = chain.entry(connection, entry_id)
+    return entry.content.get("manual", {}).get("reason") if entry else None

@@ -8,6 +8,8 @@ from decimal import Decimal
 import openpyxl
 import pytest
 
+from reconcile.operations.attachments import Attachment
+from reconcile.operations.manual_entry import ManualEntry, post_manual_entry
 from reconcile.web.charts import Series, line_chart
 from tests.support import WORKED
 from tests.web.office import hidden, link, links, words
@@ -29,10 +31,10 @@ def test_the_overview_has_balances_charges_the_filing_date_and_the_cap(office):
 
 
 def test_the_grid_names_what_is_missing_and_follows_the_book(empty_office):
-    assert words(empty_office.viewer.get("/")).count("BGS revenue is missing") == 6
+    assert words(empty_office.viewer.get("/")).count("BGS revenue missing") == 6
     empty_office.desk.post("2025-03,CIEP,bgs_revenue,0")
     page = empty_office.viewer.get("/")
-    assert words(page).count("BGS revenue is missing") == 5
+    assert words(page).count("BGS revenue missing") == 5
     assert "/ledger?deferral=CIEP&kind=bgs_revenue&from=2025-03&until=2025-03" in links(page)
 
 
@@ -50,6 +52,19 @@ def test_a_figure_clicks_through_to_its_postings_and_their_source_row(office):
     assert "[924,300.00 + 120,000.00 / 2] x 6.00% / 12 = 4,921.50" in words(month)
     [source] = [one for one in links(month) if one.startswith("/sources")]
     assert "2025-02-03 5.40" in words(person.get(source))
+
+
+def test_a_manual_entrys_posting_shows_its_reason_and_supporting_files(office):
+    entry = ManualEntry("2025-03", "CIEP", "admin_cost", "25", "Left out of the export")
+    entered = post_manual_entry(office.book, entry, [Attachment("invoice.txt", b"Made up")])
+    page = office.viewer.get(f"/ledger/{entered.posting}")
+    assert "Manual entry Left out of the export" in words(page)
+    assert office.viewer.get(link(page, "invoice.txt")).content == b"Made up"
+
+
+def test_a_charge_that_is_published_by_voltage_is_shown_so(office):
+    office.desk.configure("charge.loss_factors.secondary = 1.05")
+    assert "RSCP 0.200 Secondary 0.2239" in words(office.viewer.get("/"))  # 0.2 x 1.05 x 1.06625
 
 
 def test_paging_and_searching_lose_no_posting(office):

@@ -119,7 +119,7 @@ def test_a_quarter_from_upload_through_approval_to_the_downloaded_package(desk, 
         press(admin, "Require approval")
 
         preparer = first_login(new_page(address), "preparer")
-        says(preparer, "Supplier payments is missing")
+        says(preparer, "Supplier payments missing")
         go(preparer, "Upload")
         preparer.get_by_label("Files", exact=True).set_input_files([*others, postings])
         press(preparer, "Check files")

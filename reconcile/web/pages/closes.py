@@ -8,6 +8,7 @@ from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
 from db import chain
+from jobs.due import closing_day
 from reconcile.accounting.charge import FiledRate
 from reconcile.accounting.checklist import checklist
 from reconcile.accounting.movement import PARTS
@@ -58,7 +59,8 @@ def standing_close(visit: Visit, name: str) -> RecordedClose | None:
 
 
 def _day_of_issue(text: str) -> date:
-    typed.month(f"{(day := typed.day(text)):%Y-%m}".zfill(7))
+    if not 1990 <= (day := typed.day(text)).year <= 2099:
+        raise ValueError(f"{text} is not a date from 1990 to 2099")
     return day
 
 
@@ -124,6 +126,8 @@ def to_make(visit: Visit, status: Status, fields: Fields) -> Response:
     request = typed_request(status, fields)
     made = _preview(visit, request)
     filing = made.filing if isinstance(made, Closed) else None
+    reopened = any(one.stored.name == status.name for one in all_closes(visit))
+    is_scheduled = visit.site.runs_scheduler and not (reopened or status.preparation)
     return _render(
         visit,
         "close_to_make.html",
@@ -131,6 +135,7 @@ def to_make(visit: Visit, status: Status, fields: Fields) -> Response:
         Shown(filing, filing.previous) if filing else None,
         coming=status,
         fields=fields,
+        scheduled=closing_day(status.books.settings, status.due.cycle) if is_scheduled else None,
         choices=choices_of(request),
         seen=chain.digest(choices_of(request)),
         fingerprint=made.fingerprint if isinstance(made, Closed) else None,

@@ -9,6 +9,8 @@ from starlette.responses import Response
 
 from reconcile.accounting.chart import Chart
 from reconcile.errors import Refused
+from reconcile.operations import manual_entry
+from reconcile.operations.attachments import entry_attachments
 from reconcile.operations.book import Book
 from reconcile.operations.ledger_pages import PostingFilter, Selected, every_posting, posting_page, select_postings
 from reconcile.operations.report_files import check_size
@@ -105,4 +107,13 @@ def posting(visit: Visit, id: int) -> Response:
         raise HTTPException(404, f"The ledger has no posting {id}.")
     [row], batch = posting_page(visit.book, selected, 0, 1), selected.batches[0].batch
     around = rows_around(visit, batch.source_id, row.row)
-    return visit.render("posting.html", row=row, batch=batch, around=around, chart=visit.ledger.settings.chart)
+    is_manual = row.file == manual_entry.FILE_NAME
+    return visit.render(
+        "posting.html",
+        row=row,
+        batch=batch,
+        around=around,
+        chart=visit.ledger.settings.chart,
+        reason=manual_entry.reason_of(visit.book, row.entry) if is_manual else None,
+        attachments=entry_attachments(visit.book, row.entry) if is_manual else (),
+    )

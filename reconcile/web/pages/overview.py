@@ -11,7 +11,7 @@ from reconcile.accounting.checklist import MonthNeeds, checklist
 from reconcile.accounting.money import dollars
 from reconcile.accounting.months import Month
 from reconcile.accounting.roll_forward import MonthBalance
-from reconcile.accounting.tariff import rate_limit, with_tax
+from reconcile.accounting.tariff import by_voltage, rate_limit, with_tax
 from reconcile.reports.charge_lines import rate_unit
 from reconcile.web.charts import Chart, Series, Style, line_chart
 from reconcile.web.pages.closes import all_closes, all_statuses
@@ -91,4 +91,5 @@ def overview(visit: Visit) -> Response:
         standings=visit.remember("standings", lambda: [_standing(visit, status.books) for status in statuses]),
         unfiled=[one for one in all_closes(visit) if one.stands and not one.filed_on and one.stored.effective >= month],
         with_tax=with_tax,
+        by_voltage=by_voltage,
     )
