@@ -16,6 +16,7 @@ from reconcile.operations.attachments import LARGEST_BYTES, Attachment, close_at
 from reconcile.operations.book import Book
 from reconcile.operations.closing import Closed, CloseRequest, close, preview, reopen
 from reconcile.operations.status import Status, status, statuses
+from reconcile.operations.status_json import status_json
 from reconcile.reports.as_json import close_json, dumps
 from reconcile.reports.charge_lines import printed_rate, rate_unit, run_of
 from reconcile.reports.filing import Filing
@@ -76,44 +77,13 @@ def _approval(book: Book, found: Status) -> list[str]:
     return [*lines, ""]
 
 
-def _preparation_json(book: Book, preparation: Preparation | None) -> dict[str, object] | None:
-    if preparation is None:
-        return None
-    entry, ended = preparation.entry, preparation.ended_by
-    return {
-        "entry": entry.id,
-        "state": preparation.state,
-        "prepared_by": entry.actor,
-        "prepared_at": entry.at,
-        "note": preparation.note,
-        "reviewed_by": ended.actor if ended else None,
-        "reviewed_at": ended.at if ended else None,
-        "comment": preparation.comment,
-        "supporting_files": [{"name": f.name, "sha256": f.sha256} for f in close_attachments(book, preparation.name)],
-        "changes": preparation.changes,
-    }
-
-
 def run_status(args: Namespace) -> None:
     book, day = book_of(args), args.today or today()
     found, *others = [status(book, day, args.deferral)] if args.deferral else statuses(book, day)
     books, due, assumed = found.books, found.due, found.assumed
     cycle, of = due.cycle, f" --deferral {args.deferral}" if args.deferral else ""
     if args.json:
-        document = {
-            "last_close": books.closes[-1].cycle.effective if books.closes else None,
-            "effective": cycle.effective,
-            "through": cycle.through,
-            "until": cycle.until,
-            "file_by": cycle.file_by.isoformat(),
-            "days_left": due.days_left,
-            "lacking": due.lacking,
-            "assumed": assumed,
-            "approval_required": found.approval_required,
-            "preparation": _preparation_json(book, found.preparation),
-            "last_approved": _preparation_json(book, found.last_approved),
-        }
-        print(dumps(document), end="")
+        print(dumps(status_json(book, found)), end="")
         return
     say(*filter(None, [books.settings.company]), *_last_close(books), *_steps(found.last_approved), "")
     say(

@@ -60,6 +60,8 @@ def test_a_manual_entrys_posting_shows_its_reason_and_supporting_files(office):
     page = office.viewer.get(f"/ledger/{entered.posting}")
     assert "Manual entry Left out of the export" in words(page)
     assert office.viewer.get(link(page, "invoice.txt")).content == b"Made up"
+    listed = office.viewer.get(link(office.viewer.get("/closes/2025-06"), "1 manual entry"))
+    assert "1 posting, with an effect on the balance of 25.00" in words(listed)
 
 
 def test_a_charge_that_is_published_by_voltage_is_shown_so(office):

@@ -21,11 +21,12 @@ from reconcile.operations.packages import finish_draft, finish_package, set_asid
 from reconcile.operations.request_keys import Attempt
 from reconcile.operations.state import StoredClose, stored_closes
 from reconcile.operations.status import status
+from reconcile.operations.status_json import status_json
 from reconcile.reports.as_json import Json, decimal
 from reconcile.reports.wording import filing_warnings
 from reconcile.web.json_api import packages
 from reconcile.web.json_api.calls import Reading, Writing
-from reconcile.web.json_api.documents import calculation_json, closes_json, preparation_json
+from reconcile.web.json_api.documents import calculation_json, closes_json
 from reconcile.web.json_api.routing import Routes
 from reconcile.web.json_api.shapes import closes as shapes
 from reconcile.web.json_api.shapes.values import CLOSE_NAME, GivenMonth, OfDeferral
@@ -102,22 +103,7 @@ def get_charges(
 @routes.get("/status", "The next close, and what it lacks", shapes.Status)
 def get_status(call: Reading, asked: Annotated[OfDeferral, Query()]) -> Json:
     """As `reconcile status --json`."""
-    found = status(call.book, call.site.today(), asked.deferral)
-    closes, cycle = found.books.closes, found.due.cycle
-    with call.book.database.reading() as connection:
-        return {
-            "last_close": closes[-1].cycle.effective if closes else None,
-            "effective": cycle.effective,
-            "through": cycle.through,
-            "until": cycle.until,
-            "file_by": cycle.file_by.isoformat(),
-            "days_left": found.due.days_left,
-            "lacking": found.due.lacking,
-            "assumed": found.assumed,
-            "approval_required": found.approval_required,
-            "preparation": found.preparation and preparation_json(connection, found.preparation),
-            "last_approved": found.last_approved and preparation_json(connection, found.last_approved),
-        }
+    return status_json(call.book, status(call.book, call.site.today(), asked.deferral))
 
 
 @routes.post("/previews", "Preview the next close", shapes.Preview, "viewer")

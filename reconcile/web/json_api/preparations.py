@@ -10,11 +10,12 @@ from reconcile.operations import approval
 from reconcile.operations.approval_state import Preparation, same_person, stored_preparations
 from reconcile.operations.book import Book
 from reconcile.operations.request_keys import Attempt
+from reconcile.operations.status_json import preparation_json
 from reconcile.reports.as_json import Json
 from reconcile.web.json_api import packages
 from reconcile.web.json_api.calls import Reading, Writing
 from reconcile.web.json_api.closes import closed_json, finished
-from reconcile.web.json_api.documents import calculation_json, preparation_json
+from reconcile.web.json_api.documents import calculation_json
 from reconcile.web.json_api.routing import Routes
 from reconcile.web.json_api.shapes import closes as shapes
 from reconcile.web.json_api.shapes.values import LARGEST_ID

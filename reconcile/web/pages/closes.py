@@ -9,6 +9,7 @@ from starlette.responses import Response
 
 from db import chain
 from jobs.due import closing_day
+from reconcile.accounting.books import Close
 from reconcile.accounting.charge import FiledRate
 from reconcile.accounting.checklist import checklist
 from reconcile.accounting.movement import PARTS
@@ -19,6 +20,8 @@ from reconcile.operations.attachments import close_attachments
 from reconcile.operations.close_records import RecordedClose, recorded_closes
 from reconcile.operations.closing import Closed, CloseRequest, preview
 from reconcile.operations.inquiries import close_history
+from reconcile.operations.ledger_pages import PostingFilter, select_postings
+from reconcile.operations.manual_entry import FILE_NAME as MANUAL_FILE
 from reconcile.operations.status import Status, statuses
 from reconcile.reading import typed
 from reconcile.reports.book_tables import sections_in
@@ -92,6 +95,14 @@ def _previous(visit: Visit, deferral: str | None, effective: str) -> Closing | N
     return next((one.closing for one in reversed(own) if one.stored.effective < effective), None)
 
 
+def _manual_entries(visit: Visit, close: Close) -> int:
+    """A reviewer looks at these first, since no other system vouches for them."""
+    if not (window := close.cycle.window):
+        return 0
+    wanted = PostingFilter(window[0], window[-1], close.deferral, file=MANUAL_FILE)
+    return visit.remember(wanted, lambda: select_postings(visit.book, visit.ledger, wanted)).count
+
+
 def _render(visit: Visit, template: str, name: str, shown: Shown | None, **values: object) -> Response:
     entries: Sequence[chain.Entry] = visit.remember(("history", name), lambda: close_history(visit.book, name))
     return visit.render(
@@ -104,6 +115,8 @@ def _render(visit: Visit, template: str, name: str, shown: Shown | None, **value
             ("steps", name), lambda: [(one, what_was_done(one.type, one.content)) for one in entries]
         ),
         attachments=visit.remember(("attached", name), lambda: close_attachments(visit.book, name)),
+        manual_entries=_manual_entries(visit, shown.closing.close) if shown else 0,
+        manual_file=MANUAL_FILE,
         parts=PARTS,
         departure=departure,
         sections_in=sections_in,

@@ -1,0 +1,68 @@
+"""Where the closes stand, as the command line and the JSON API both give it."""
+
+from sqlalchemy import Connection
+
+from reconcile.operations.approval_state import Preparation
+from reconcile.operations.attachments import attached_to_close
+from reconcile.operations.book import Book
+from reconcile.operations.status import Status
+from reconcile.reports.as_json import Json
+
+
+def supporting_json(connection: Connection, name: str) -> list[Json]:
+    return [{"name": file.name, "sha256": file.sha256} for file in attached_to_close(connection, name)]
+
+
+def calculation_json(record: CloseRecord) -> Json:
+    close, findings = record.close, [finding.message for finding in record.findings]
+    return {"name": close.name, "deferral": close.deferral, **close_json(close), "findings": findings}
+
+
+def closes_json(connection: Connection, closes: Sequence[StoredClose]) -> list[Json]:
+    filed = filed_days(connection)
+    return [
+        {
+            **calculation_json(close.record),
+            "status": "prepared" if close.entry.type == "prepare" else "superseded" if close.reopening else "closed",
+            "entry": close.entry.id,
+            "by": close.entry.actor,
+            "at": close.entry.at,
+            "filed_on": on.isoformat() if (on := filed.get(close.entry.id)) else None,
+            "supporting_files": supporting_json(connection, close.name),
+        }
+        for close in closes
+    ]
+
+
+def preparation_json(connection: Connection, preparation: Preparation) -> Json:
+    entry, ended = preparation.entry, preparation.ended_by
+    return {
+        "entry": entry.id,
+        "state": preparation.state,
+        "prepared_by": entry.actor,
+        "prepared_at": entry.at,
+        "note": preparation.note,
+        "reviewed_by": ended.actor if ended else None,
+        "reviewed_at": ended.at if ended else None,
+        "comment": preparation.comment,
+        "supporting_files": supporting_json(connection, preparation.name),
+        "changes": preparation.changes,
+    }
+
+
+def status_json(book: Book, found: Status) -> Json:
+    closes, cycle = found.books.closes, found.due.cycle
+    with book.database.reading() as connection:
+        return {
+            "last_close": closes[-1].cycle.effective if closes else None,
+            "effective": cycle.effective,
+            "through": cycle.through,
+            "until": cycle.until,
+            "file_by": cycle.file_by.isoformat(),
+            "days_left": found.due.days_left,
+            "lacking": found.due.lacking,
+            "assumed": found.assumed,
+            "approval_required": found.approval_required,
+            "preparation": found.preparation and preparation_json(connection, found.preparation),
+            "last_approved": found.last_approved and preparation_json(connection, found.last_approved),
+        }
