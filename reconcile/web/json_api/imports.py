@@ -18,11 +18,11 @@ from reconcile.operations.ledger_pages import PostingFilter, posting_page, selec
 from reconcile.operations.manual_entry import Entered, ManualEntry, manual_entry_at, post_manual_entry
 from reconcile.operations.request_keys import Attempt
 from reconcile.operations.state import stored_closes
+from reconcile.operations.status_json import supporting_json
 from reconcile.reading.options import ReadOptions
 from reconcile.reports.as_json import Json, money, posting_json
 from reconcile.web.json_api.calls import Writing
 from reconcile.web.json_api.closes import CloseName
-from reconcile.web.json_api.documents import supporting_json
 from reconcile.web.json_api.errors import Invalid, as_invalid
 from reconcile.web.json_api.routing import FILES_BYTES, Routes
 from reconcile.web.json_api.shapes import imports as shapes
