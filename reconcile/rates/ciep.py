@@ -1,12 +1,17 @@
 """The charges of hourly priced service (CIEP): capacity, ancillary services, energy and the standby fee."""
 
-from reconcile.rates.figures import Figure, rounded
+from decimal import Decimal
+
+from reconcile.rates.figures import Figure, constant, rounded
 from reconcile.rates.inputs import Given
 from reconcile.rates.loads import SEASONS, expansion, net_loss_pct
+from reconcile.rates.results import Unit
 from reconcile.rates.worksheet import TARIFF_PLACES, Payer, Worksheet
 
 ALL_OF_CIEP = Payer("CIEP", "", "BGS-CIEP")
-_PER_KWH, _PER_KW = TARIFF_PLACES["$/kWh"], TARIFF_PLACES["$/kW-month"]
+_PER_KWH = TARIFF_PLACES["$/kWh"]
+_STANDBY_FEE = Decimal("0.000150")
+"""In $/kWh. PSE&G's and ACE's filings print it, and ACE's says that all the utilities pay it."""
 _PRINTED = {
     "PSE&G": " The June 2025 filing has 6.00 $/MWh for ancillary services, and marginal losses of 0.9121%.",
     "RECO": " The June 2025 filing has 6.40 $/MWh for ancillary services.",
@@ -25,10 +30,15 @@ def _capacity(sheet: Worksheet, ciep: Given, days: Figure) -> None:
     if "capacity_proxy_price" in ciep:
         gap = ciep["zonal_capacity_price"] - ciep["capacity_proxy_price"]
         rows = {"bid": ciep["bid"], "price_gap": gap, "payment": ciep["bid"] + gap}
-    charge = rounded(rows["payment"] * (ciep.get("days") or days) / 12 / 1000, _PER_KW)
-    sheet.put("ciep", "all", {**rows, "capacity_charge": charge})
+    unit: Unit
+    if sheet.given.values["utility"] == "ACE":  # Its rider bills each day of the billing cycle.
+        row, unit, per_mw = "daily_capacity_charge", "$/kW-day", rows["payment"]
+    else:
+        row, unit, per_mw = "capacity_charge", "$/kW-month", rows["payment"] * (ciep.get("days") or days) / 12
+    charge = rounded(per_mw / 1000, TARIFF_PLACES[unit])
+    sheet.put("ciep", "all", {**rows, row: charge})
     for season in SEASONS:
-        sheet.publish(ALL_OF_CIEP, "capacity", season, "$/kW-month", charge)
+        sheet.publish(ALL_OF_CIEP, "capacity", season, unit, charge)
 
 
 def _energy(sheet: Worksheet, ciep: Given) -> None:
@@ -56,5 +66,7 @@ def ciep_charges(sheet: Worksheet, days: Figure) -> None:
     if _has(sheet, ciep, "The CIEP ancillary and hourly energy charges", *needs, hint=hint):
         _energy(sheet, ciep)
         _has(sheet, ciep, "The CIEP energy charge of particular hours", "hourly_prices")
-    if _has(sheet, ciep, "The CIEP standby fee", "standby_fee"):
-        sheet.publish(ALL_OF_CIEP, "standby", "", "$/kWh", rounded(ciep["standby_fee"], _PER_KWH))
+    if (fee := ciep.get("standby_fee")) is None:
+        fee = constant(_STANDBY_FEE)
+        sheet.notes.append(f"The CIEP standby fee is the filings' {_STANDBY_FEE} $/kWh. ciep.standby_fee sets another.")
+    sheet.publish(ALL_OF_CIEP, "standby", "", "$/kWh", rounded(fee, _PER_KWH))

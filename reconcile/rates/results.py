@@ -12,7 +12,7 @@ Table = Mapping[str, Mapping[str, Figure]]
 """By row, then by column."""
 
 Charge = Literal["energy", "demand", "capacity", "transmission", "ancillary", "standby", "fast_charging"]
-Unit = Literal["$/kWh", "$/kW-month"]
+Unit = Literal["$/kWh", "$/kW-month", "$/kW-day"]
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class TariffRate:
     unit: Unit
     before_tax: Decimal
     with_tax: Decimal | None
-    """None without a tax rate. ACE's includes its revenue assessment, except on transmission."""
+    """None without a tax rate. ACE's includes its revenue assessment."""
     block_limit_kwh: int | None = None
     """Of both blocks: the monthly kWh at which the first ends, if the inputs give it."""
 

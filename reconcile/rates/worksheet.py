@@ -12,7 +12,7 @@ from reconcile.rates.results import Charge, TariffRate, Unit
 Fixed = Mapping[tuple[str, str, str], Decimal]
 """Figures that stand in for computed cells, by table, row and column."""
 
-TARIFF_PLACES: dict[Unit, int] = {"$/kWh": 6, "$/kW-month": 4}
+TARIFF_PLACES: dict[Unit, int] = {"$/kWh": 6, "$/kW-month": 4, "$/kW-day": 6}
 
 
 @dataclass(frozen=True)
@@ -55,11 +55,11 @@ class Worksheet:
         shared = [row for row in parts[0] if all(row in part for part in parts)]
         return self.put(table, column, {row: total(part[row] for part in parts) for row in shared})
 
-    def with_tax(self, rate: Figure, places: int, assessed: bool = True) -> Figure | None:
-        """With the revenue assessment too, for a utility that has one. No filing applies that to transmission."""
+    def with_tax(self, rate: Figure, places: int) -> Figure | None:
+        """With the revenue assessment too, for a utility that has one."""
         if self.tax_pct is None:
             return None
-        if assessed and (assessment := self.given.get("revenue_assessment_factor")):
+        if assessment := self.given.get("revenue_assessment_factor"):
             rate = rate * assessment
         return rounded(rate * (1 + self.tax_pct / 100), places)
 
@@ -72,7 +72,7 @@ class Worksheet:
     ) -> None:
         """Adds a rounded rate to the tariff. `row` is a season and a part, such as summer_on; it may be empty."""
         season, _, part = row.replace("block_", "block").partition("_")
-        taxed = taxed or self.with_tax(rate, TARIFF_PLACES[unit], assessed=charge != "transmission")
+        taxed = taxed or self.with_tax(rate, TARIFF_PLACES[unit])
         limit = payer.block_limit_kwh if part.startswith("block") else None
         with_tax = taxed.value if taxed else None
         line = TariffRate(

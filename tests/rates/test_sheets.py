@@ -76,6 +76,12 @@ def test_each_utilitys_form():
     assert "also includes the revenue assessment" in ace
 
 
+@pytest.mark.parametrize(("utility", "period"), [("ace", "day"), ("reco", "month")])
+def test_the_ciep_capacity_charge_names_its_period(utility, period):
+    ciep = pages(sheets_pdf(designed(sample(utility))))[-2]
+    assert f"generation obligation, each {period}:" in ciep
+
+
 def test_the_redline_marks_changed_added_and_dropped_rates_and_nothing_else():
     old = with_rates("pseg", kept="0.11", moved="0.12", old="0.13")
     new = with_rates("pseg", kept="0.11", moved="0.14", new="0.15")
@@ -102,10 +108,11 @@ def test_what_is_not_given_is_a_blank_or_is_named():
     assert "MADE-UP" not in energy
     assert "no transmission charge for Residential;" in transmission
     assert (ciep.count("Left out"), standby.count("Left out")) == (3, 1)
-    assert "$" not in transmission + ciep + standby
+    assert "$" not in transmission + ciep
+    assert "$0.000150" in standby
     blanks, *others = sheet_warnings(design)
     assert "company, sheets.tariff, sheets.issued, sheets.effective, sheets.docket" in blanks
-    assert "Left out. The CIEP standby fee: give ciep.standby_fee." in others
+    assert "Left out. The CIEP capacity charge: give ciep.bid." in others
 
 
 def test_an_analysts_text_stays_text():

@@ -16,14 +16,22 @@ def tariff(inputs):
 
 def test_what_needs_an_absent_input_is_left_out_and_named():
     result = designed(two_classes())
-    assert {(rate.service, rate.with_tax) for rate in result.tariff} == {("RSCP", None)}
+    assert {(rate.service, rate.with_tax) for rate in result.tariff} == {("RSCP", None), ("CIEP", None)}
+    assert [rate.key for rate in result.tariff if rate.service == "CIEP"] == ["CIEP/standby"]
     assert not {"te_with_tax", "ciep", "ciep_losses", "transmission_change", "true_up", "tou2"} & set(result.tables)
     named = " ".join(result.left_out)
-    for key in ("sales_tax_pct", "ciep.bid", "ciep.loss_pct", "ciep.standby_fee", "[transmission_change]"):
+    for key in ("sales_tax_pct", "ciep.bid", "ciep.loss_pct", "[transmission_change]", "[tou]", "[dcfc]"):
         assert key in named
-    assert "give [tou]" in named
-    assert "give [dcfc]" in named
     assert "6.00 $/MWh for ancillary services, and marginal losses of 0.9121%" in named
+
+
+@pytest.mark.parametrize(
+    ("ciep", "fee"), [({}, ("0.000150", "0.000160")), ({"standby_fee": 0}, ("0.000000", "0.000000"))]
+)
+def test_the_standby_fee_is_the_filings_unless_another_is_given(ciep, fee):
+    inputs = two_classes() | {"sales_tax_pct": "6.625", "ciep": ciep}
+    assert tariff(inputs)["CIEP/standby"] == fee
+    assert ("ciep.standby_fee sets another" in " ".join(designed(inputs).notes)) == (not ciep)
 
 
 @each_utility
@@ -54,10 +62,10 @@ def test_ciep_charges():
     check(computed, "ciep_hourly_with_tax", "low", noon="0.12795")
 
 
-def test_aces_assessment_is_on_ciep_but_not_on_transmission():
+def test_aces_ciep_capacity_is_by_the_day_and_every_charge_bears_its_assessment():
     rates = tariff(sample("ace") | {"revenue_assessment_factor": "1.1", "sales_tax_pct": 10})
-    assert rates["CIEP/capacity/summer"] == ("12.7750", "15.4578")  # 420 x 365 / 12,000, then x 1.21
-    assert rates["CIEP/transmission"] == ("5.8000", "6.3800")  # 66,000 / 12,000 + 0.300
+    assert rates["CIEP/capacity/summer"] == ("0.420000", "0.508200")  # 420 / 1,000, then x 1.21
+    assert rates["CIEP/transmission"] == ("5.8000", "7.0180")  # 66,000 / 12,000 + 0.300, then x 1.21
 
 
 def test_a_change_in_transmission_is_shared_by_load_or_charged_per_kw():

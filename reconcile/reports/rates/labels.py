@@ -55,6 +55,7 @@ _ROWS: dict[str, Label] = {
     "contingency": ("Contingency", "", 6),
     "cost": ("Cost", "", 0),
     "cost_change": ("Change in the annual cost", "$", 0),
+    "daily_capacity_charge": ("Capacity charge", "$/kW-day", 6),
     "days": ("Days", "", 0),
     "demand": ("Demand charge", "$/kW-month", 2),
     "difference": ("Difference", "$1000", 0),

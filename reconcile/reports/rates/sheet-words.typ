@@ -58,7 +58,7 @@
       class. The on-peak charges include generation capacity. The rate schedule sets the hours of each period.
     ])
   } else if name == "capacity" {
-    clause([Capacity Charges], [Per kilowatt of the customer's generation obligation, each month:])
+    clause([Capacity Charges], [Per kilowatt of the customer's generation obligation, each #facts.period:])
   } else if name == "demand" {
     clause([Demand Charges], [Per kilowatt of billed demand, each month:])
   } else if name == "transmission_kwh" {
@@ -91,7 +91,7 @@
   } else if name == "tax" {
     clause(none, if facts.taxed [
       A charge with tax includes New Jersey Sales and Use Tax.
-      #if facts.assessed [Except for transmission, it also includes the revenue assessment.]
+      #if facts.assessed [It also includes the revenue assessment.]
     ] else [
       New Jersey Sales and Use Tax is added to these charges.
       _Left out: the charges with tax, since the inputs of this design give no tax rate._

@@ -94,7 +94,7 @@ _CLAUSES = {
     "ciep": ("hourly", "ancillary", "capacity", "transmission", "fast_charging"),
     "standby": ("standby",),
 }
-_EXPECTED = {("ciep", "ancillary"), ("ciep", "capacity"), ("ciep", "transmission"), ("standby", "standby")}
+_EXPECTED = {("ciep", "ancillary"), ("ciep", "capacity"), ("ciep", "transmission")}
 """Every tariff has these, so they are named on the sheet when the design left them out."""
 
 
@@ -114,6 +114,7 @@ def _clauses(design: Design, sheet: str) -> Iterator[tuple[str, Clause]]:
         rates = [rate for rate in design.tariff if _place(design, rate) == (sheet, name)]
         if rates or name in wordy or (sheet, name) in _EXPECTED:
             facts = {"left_out": not rates and name not in wordy, **wordy.get(name, {})}
+            facts["period"] = "day" if any(rate.unit == "$/kW-day" for rate in rates) else "month"
             yield name, Clause(facts, _lines(design, rates))
     taxed = [rate.with_tax is not None for rate in design.tariff if _place(design, rate)[0] == sheet]
     if taxed:
