@@ -1,21 +1,57 @@
 """Designs a year's rates from a file of inputs. It needs no book."""
 
 from dataclasses import replace
+from importlib.resources import files
 from pathlib import Path
 
 from reconcile.errors import Refused
 from reconcile.rates.design import design
 from reconcile.rates.inputs import Inputs
 from reconcile.rates.results import Design
-from reconcile.reading.rates.checking import checked_inputs
+from reconcile.reading.rates.checking import checked_inputs, utility_named
 from reconcile.reading.rates.toml_file import toml_mapping
 from reconcile.reading.settings.book_toml import LARGEST_BYTES
 
+_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _MADE_UP = "The inputs are marked as a made-up example. Once every figure is your own, take that mark (made_up) off."
 
 
 def inputs_from(content: bytes, name: str) -> Inputs:
+    """TOML or a workbook, whatever the name says."""
+    if content.startswith(_WORKBOOK_STARTS) and len(content) <= LARGEST_BYTES:
+        from reconcile.reading.rates.workbook_file import workbook_inputs
+
+        return workbook_inputs(content, name)
     return checked_inputs(toml_mapping(content, name), name)
+
+
+def _utility(typed: str) -> str:
+    try:
+        return utility_named(typed)
+    except ValueError as wanted:
+        raise Refused(f"The utility {wanted}.") from None
+
+
+def example_inputs(utility: str) -> Inputs:
+    """They are marked as made up, and so is all that is designed from them."""
+    name = f"{_utility(utility).replace('&', '').lower()}.toml"
+    return inputs_from((files("sample_ledgers") / "rates" / name).read_bytes(), name)
+
+
+def blank_form(utility: str, suffix: str = ".xlsx") -> bytes:
+    """`suffix` is .xlsx or .toml."""
+    from reconcile.reports.rates.input_toml import blank_toml
+    from reconcile.reports.rates.input_workbook import blank_workbook
+
+    return (blank_toml if suffix == ".toml" else blank_workbook)(_utility(utility))
+
+
+def inputs_file(inputs: Inputs, suffix: str = ".xlsx") -> bytes:
+    """`suffix` is .xlsx or .toml. Either file reads back as the same inputs."""
+    from reconcile.reports.rates.input_toml import inputs_toml
+    from reconcile.reports.rates.input_workbook import inputs_workbook
+
+    return (inputs_toml if suffix == ".toml" else inputs_workbook)(inputs)
 
 
 def read_inputs(path: Path) -> Inputs:

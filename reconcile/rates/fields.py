@@ -106,7 +106,7 @@ _TRANSMISSION_CHANGE = section(
 )
 _KW = number("0", "1000000", "kW")
 _TYPICAL_BILL = section(
-    Field("class", "Class, by its short name", Text()),
+    Field("class", "Class", Text()),
     Field("kwh", "Usage in a month", _seasonal(number("0", "1000000000", "kWh"))),
     optional("on_peak_pct", "Share billed on-peak", _seasonal(_SHARE)),
     optional("mid_peak_pct", "Share billed mid-peak", _seasonal(_SHARE)),

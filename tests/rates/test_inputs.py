@@ -188,7 +188,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding, newline)
     [
         (b"", "utility is missing"),
         (b'utility = "ACE"\nsales_tax_pct = 6.625%\n', "sales_tax_pct = 6.625%"),
-        (b"PK\x03\x04\0\0", "not a text file"),
+        (b"%PDF-1.7", "not a text file"),
         (b"#" * 1_000_001, "larger than the limit"),
         (b"a = " + b"[" * 5000, "needs correcting"),
     ],

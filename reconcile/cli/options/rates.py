@@ -50,6 +50,19 @@ def _add_sheets(subcommand: AddCommand) -> None:
     sheets.add_argument("--out", type=file_ending(".pdf"), required=True, metavar="FILE.pdf", help=about)
 
 
+def _add_inputs(subcommand: AddCommand) -> None:
+    about = "write a design's inputs as a workbook or TOML: a blank form, an example, or a file to update"
+    examples = ("--utility pseg --out 2026.xlsx", "--utility ace --example --out try.xlsx", "2025.toml --out 2026.xlsx")
+    inputs = subcommand("inputs", "rates_inputs", about, *examples)
+    source = inputs.add_mutually_exclusive_group(required=True)
+    source.add_argument("file", nargs="?", type=Path, metavar="FILE", help="inputs to start from, such as last year's")
+    source.add_argument("--utility", metavar="UTILITY", help="start a form for pseg, reco, ace or jcpl")
+    inputs.add_argument("--example", action="store_true", help="fill the form with figures that are marked as made up")
+    file = file_ending(".xlsx", ".toml")
+    inputs.add_argument("--out", type=file, required=True, metavar="FILE", help="the .xlsx or .toml file to write")
+    inputs.add_argument("--replace", action="store_true", help="replace a file of that name")
+
+
 def add_commands(command: AddCommand) -> None:
     rates = command("rates", "rates", "design the year's BGS rates, with no book", "design inputs.toml")
     subcommands = rates.add_subparsers(dest="subcommand", title="subcommands", metavar="SUBCOMMAND", required=True)
@@ -67,6 +80,7 @@ def add_commands(command: AddCommand) -> None:
         own.set_defaults(module=module, usage_error=own.error)
         return own
 
+    _add_inputs(subcommand)
     _add_design(subcommand)
     _add_compare(subcommand)
     _add_sheets(subcommand)

@@ -16,7 +16,7 @@ def _letters(name: str) -> str:
     return re.sub("[^a-z]", "", name.casefold())
 
 
-def _utility(value: object) -> str:
+def utility_named(value: object) -> str:
     """PSE&G may be written pseg, as its preset is."""
     for name in FIELDS:
         if isinstance(value, str) and _letters(value) == _letters(name):
@@ -28,7 +28,7 @@ def checked_inputs(mapping: Mapping[str, Any], name: str) -> Inputs:
     """`name` is the file's, for the refusal. A number may be an int, a Decimal, a cell's float, or digits in text."""
     problems: list[str] = []
     top = TomlTable(mapping, "", problems)
-    if (utility := top.get("utility", _utility, '"PSE&G"')) is None:
+    if (utility := top.get("utility", utility_named, '"PSE&G"')) is None:
         raise refusal(name, problems)
     values = checked(top, FIELDS[utility]) | {"utility": utility}
     problems += [problem for rule in RULES for problem in rule(values)]

@@ -19,8 +19,8 @@ def toml_mapping(content: bytes, name: str) -> dict[str, Any]:
         raise refusal(name, [f"It is larger than the limit of {LARGEST_BYTES:,} bytes."])
     text = decoded_text(content)
     if "\0" in text or content.startswith((b"PK\x03\x04", b"%PDF")):
-        raise refusal(name, ["It is not a text file. Give the design's inputs as TOML."])
-    lines = re.split(r"\r\n|\r|\n", text)
+        raise refusal(name, ["It is not a text file. Give the design's inputs as TOML or as a workbook."])
+    lines = re.split(r"\r\n|\r|\n", text.replace("\N{NO-BREAK SPACE}", " "))
     try:
         return tomllib.loads("\n".join(lines), parse_float=Decimal)
     except (ValueError, ArithmeticError, RecursionError) as error:
