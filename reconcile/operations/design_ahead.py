@@ -52,6 +52,7 @@ def with_design(assumptions: Assumptions, inputs: Inputs, name: str, terms: Desi
     about, zonal = f"{design_subject(result)}. Tranches and bids in $/MWh, {bids}", zonal_price(inputs)
     if zonal is not None:
         about += f". Zonal capacity price, {figure(zonal)} $/MW-day"
+    about += ". Its figures are marked as made up" * bool(inputs.values.get("made_up"))
     transmission = bool(inputs.values.get("costs", {}).get("transmission"))
     designed = Designed(name, about, inputs.utility, since, seasons, terms.takes_cost, transmission, zonal)
     return replace(assumptions, what_if=replace(assumptions.what_if, design=designed))

@@ -31,9 +31,9 @@ _COST_NOTE = (
     "each June, which would end most of its effect."
 )
 _DESIGN_NOTE = (
-    "The what-if takes both RSCP's revenue and its supply cost from the design, from {since}. A design sets the one "
-    "equal to the other, so the gap that the book's recent months show ends there. Actual sales by class, and actual "
-    "losses, will open a new one."
+    "The what-if takes both RSCP's revenue and its supply cost from the design, in what it projects from {since}. A "
+    "design sets the one equal to the other, so the gap that the book's recent months show ends there. Actual sales by "
+    "class, and actual losses, will open a new one."
 )
 _REVENUE_ALONE_NOTE = (
     "The what-if takes only RSCP's revenue from the design, from {since}. Unless you state a new supply cost, any gap "

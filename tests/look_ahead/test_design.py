@@ -134,7 +134,7 @@ def lossless():
         {"year": 2024, "tranches": 2, "winning_bid": 90, "capacity_proxy_price": 70, "payment_factor": seasons(1, 1)},
         {"year": 2025, "tranches": 3, "winning_bid": 100, "payment_factor": seasons(1, 1)},
     ]
-    del mapping["blocks"], mapping["delivery_year"]
+    del mapping["blocks"], mapping["typical_bills"], mapping["delivery_year"]
     return mapping
 
 

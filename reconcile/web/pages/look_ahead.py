@@ -6,21 +6,24 @@ from dataclasses import replace
 
 from starlette.responses import Response
 
-from reconcile.accounting.projection.assumptions import AssumptionsRefused, option
+from reconcile.accounting.projection.assumptions import AssumptionsRefused, is_preset_of, option
 from reconcile.accounting.projection.closes import LookAhead
 from reconcile.errors import Refused
+from reconcile.operations.design_ahead import with_design
 from reconcile.operations.look_ahead import look_ahead
-from reconcile.reading.assumptions import BASE_FIELDS, FIELDS, read_assumptions
+from reconcile.reading.assumptions import BASE_FIELDS, DESIGN_FROM, FIELDS, read_assumptions, read_design_terms
 from reconcile.reports.look_ahead import look_ahead_data, look_ahead_report
 from reconcile.reports.tabular.report import Report
 from reconcile.web.charts import Chart, Series, line_chart
 from reconcile.web.downloads import FORMS, report_download
+from reconcile.web.pages.rate_design_scenario import Scenario, all_designs, designs_that_open, read_scenario
 from reconcile.web.routing import Pages
 from reconcile.web.visit import Visit
 
 pages = Pages()
 
-_LABELS = {option(field.name): f"“{field.label}”" for field in FIELDS.values()}
+_LABELS = {option(field.name): f"“{field.label}”" for field in (*FIELDS.values(), DESIGN_FROM)}
+_LABELS |= {option("design"): "“Rate design”", option("design_takes"): "“Take from it”"}
 _CAP_IN_SIGHT = 4
 """A cap more than this many times every charge would flatten the chart, and is left to the table."""
 
@@ -58,8 +61,21 @@ def _charts(ahead: LookAhead) -> Iterator[Chart | None]:
         yield line_chart(f"{service} charge, $/kWh before tax", labels, [*series, *caps])
 
 
-def _worked_out(visit: Visit, deferral: str | None) -> tuple[LookAhead, Report]:
-    assumptions = read_assumptions({name: visit.query.text(name) for name in FIELDS})
+def _scenario(visit: Visit) -> Scenario | None:
+    designs = all_designs(visit)
+    try:
+        return read_scenario(visit, designs[name]) if (name := visit.query.choice("design", designs)) else None
+    except Refused:
+        visit.query.errors["design"] = "Its inputs need correcting. Open it on the Rate design page to see why."
+        return None
+
+
+def _worked_out(visit: Visit, deferral: str | None, scenario: Scenario | None) -> tuple[LookAhead, Report]:
+    query = visit.query
+    assumptions = read_assumptions({name: query.text(name) for name in FIELDS})
+    terms = read_design_terms(scenario is not None, query.text("design_from"), query.text("design_takes"))
+    if scenario:
+        assumptions = with_design(assumptions, scenario.inputs, scenario.title, terms)
 
     def work() -> tuple[LookAhead, Report]:
         ahead = look_ahead(visit.book, assumptions, deferral)
@@ -73,11 +89,17 @@ def _worked_out(visit: Visit, deferral: str | None) -> tuple[LookAhead, Report]:
 def look_ahead_page(visit: Visit) -> Response:
     query, settings = visit.query, visit.ledger.settings
     deferral, form = query.choice("deferral", settings.declared_charges), query.choice("as", FORMS)
-    stated = {name for name in FIELDS if query.text(name)}
+    stated = {name for name in (*FIELDS, "design", "design_from", "design_takes") if query.text(name)}
+    scenario = _scenario(visit)
+    designs = [
+        (one.name, one.title)
+        for one, inputs in designs_that_open(visit)
+        if is_preset_of(inputs.utility, settings.preset) or one.name == query.text("design")
+    ]
     ahead, report, lacking = None, None, []
     try:
         if not query.faulty:
-            ahead, report = _worked_out(visit, deferral)
+            ahead, report = _worked_out(visit, deferral, scenario)
     except Refused as refusal:
         if stated and isinstance(refusal, AssumptionsRefused):
             query.errors |= {name: _labeled(" ".join(faults)) for name, faults in refusal.by_option.items()}
@@ -93,6 +115,8 @@ def look_ahead_page(visit: Visit) -> Response:
         deferral=deferral,
         settings=settings.narrowed(deferral),
         declared=settings.declared_charges,
+        designs=designs,
+        scenario=scenario,
         lacking=lacking,
         ahead=ahead,
         report=report,

@@ -1,0 +1,133 @@
+"""One rate design, at its saved auction results or at new ones. Its form is the address, so a scenario is a link."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from decimal import Decimal
+
+from starlette.exceptions import HTTPException
+from starlette.responses import Response
+
+from reconcile.accounting.projection.assumptions import DESIGNED_SERVICE, is_preset_of
+from reconcile.errors import Refused
+from reconcile.operations.rate_design import inputs_file
+from reconcile.operations.saved_designs import design_name
+from reconcile.rates.design import design
+from reconcile.rates.results import Design
+from reconcile.reports.rates.catalog import RESULTS
+from reconcile.reports.rates.comparison import comparison_report
+from reconcile.reports.rates.layout import design_subject, shown_tables
+from reconcile.reports.rates.sheets import sheet_warnings, sheets_pdf
+from reconcile.reports.rates.workbook import design_workbook
+from reconcile.web.downloads import download, report_download
+from reconcile.web.pages.rate_design import LIST, OPEN, saved_as
+from reconcile.web.pages.rate_design_results import results_of
+from reconcile.web.pages.rate_design_scenario import (
+    Scenario,
+    all_designs,
+    designs_that_open,
+    read_scenario,
+    result_fields,
+)
+from reconcile.web.routing import Pages
+from reconcile.web.visit import Visit
+
+pages = Pages()
+
+
+@dataclass(frozen=True)
+class _Pair:
+    """The design that is shown, and the one that it is set beside, if there is one."""
+
+    new: Design
+    old: Design | None
+    names: tuple[str, str]
+
+    @property
+    def compared(self) -> tuple[Design, Design, tuple[str, str]]:
+        if self.old is None:
+            raise Refused("There is nothing to compare with. Change a price, or choose another design.")
+        return self.old, self.new, self.names
+
+
+_DOWNLOADS: dict[str, Callable[[_Pair, str], Response]] = {
+    "workbook": lambda pair, stem: download(f"{stem} rates.xlsx", design_workbook(pair.new)),
+    "inputs": lambda pair, stem: download(f"{stem} inputs.xlsx", inputs_file(pair.new.inputs)),
+    "sheets": lambda pair, stem: download(f"{stem} tariff sheets.pdf", sheets_pdf(pair.new)),
+    "redline": lambda pair, stem: download(f"{stem} redline.pdf", sheets_pdf(pair.new, pair.compared[0])),
+    "comparison-xlsx": lambda pair, stem: report_download(
+        comparison_report(*pair.compared), f"{stem} comparison", "xlsx"
+    ),
+    "comparison-pdf": lambda pair, stem: report_download(
+        comparison_report(*pair.compared), f"{stem} comparison", "pdf"
+    ),
+}
+
+
+def _scenario(visit: Visit) -> Scenario:
+    if not (saved := all_designs(visit).get(visit.query.as_typed("design"))):
+        raise HTTPException(404, "There is no such design. It may have been removed: see the Rate design page.")
+    return read_scenario(visit, saved)
+
+
+def _why_not_ahead(visit: Visit, scenario: Scenario) -> str | None:
+    try:
+        settings = visit.ledger.settings
+    except Refused:
+        return "The look ahead cannot take it until book.toml is corrected."
+    if not is_preset_of(scenario.inputs.utility, settings.preset):
+        return f"The look ahead cannot take it, since the book is not {scenario.inputs.utility}'s."
+    return None if DESIGNED_SERVICE in settings.services else "The look ahead cannot take it: the book has no RSCP."
+
+
+def _page(visit: Visit, scenario: Scenario) -> Response:
+    query, saved = visit.query, scenario.saved
+    others = {
+        one.name: (one.title, inputs)
+        for one, inputs in designs_that_open(visit)
+        if inputs.utility == scenario.inputs.utility and one.name != saved.name
+    }
+    against, form = query.choice("against", others), query.choice("as", _DOWNLOADS)
+    old_name, old = others[against] if against else (f"{saved.title}, as saved", scenario.as_saved)
+    pair = None
+    try:
+        if not query.faulty:
+            beside = design(old) if against or scenario.changes else None
+            pair = _Pair(design(scenario.inputs), beside, (old_name, scenario.title))
+    except Refused as refusal:
+        query.refusal = refusal
+    if pair and form:
+        return _DOWNLOADS[form](pair, scenario.title.replace("/", "-"))
+    tables = shown_tables(pair.new) if pair else []
+    parts = list(dict.fromkeys([RESULTS, *(table.attachment for table in tables)]))
+    part = query.text("part") if query.text("part") in parts else RESULTS
+    return visit.render(
+        "rate_design.html",
+        scenario=scenario,
+        here={**scenario.query, "against": against},
+        saved_values={name: f"{Decimal(value):f}" for name, value in result_fields(scenario.as_saved).items()},
+        others=[(name, title) for name, (title, _) in others.items()],
+        pair=pair,
+        subject=design_subject(pair.new) if pair else "",
+        results=results_of(pair.new, pair.old) if pair else None,
+        sheet_warnings=[text for text in sheet_warnings(pair.new) if not text.startswith("Left out")] if pair else [],
+        parts=parts,
+        part=part,
+        tables=[table for table in tables if table.attachment == part],
+        why_not_ahead=_why_not_ahead(visit, scenario),
+    )
+
+
+@pages.get(OPEN, "viewer")
+def design_page(visit: Visit) -> Response:
+    return _page(visit, _scenario(visit)) if visit.query.text("design") else visit.redirect(LIST)
+
+
+@pages.post(f"{LIST}/save", "preparer")
+def save(visit: Visit) -> Response:
+    """The scenario is in the address, as it was on the page."""
+    scenario, name = _scenario(visit), visit.form.read("name", design_name, required=True)
+    if name and not visit.query.faulty:
+        content = inputs_file(scenario.inputs, ".toml") if scenario.changes else scenario.saved.path.read_bytes()
+        if done := saved_as(visit, name, content, scenario.title):
+            return done
+    return _page(visit, scenario)
