@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from reconcile.cli.output import notify, say
 from reconcile.cli.reporting import _show
-from reconcile.operations.rate_design import check_not_an_input, design_from
+from reconcile.operations.rate_design import check_not_an_input, design_from, worded_for
 from reconcile.operations.report_files import save_report
 from reconcile.reports.as_csv import write_csv
 from reconcile.reports.as_json import dumps
@@ -18,7 +18,9 @@ from reconcile.reports.tabular.as_data import report_json, table_rows
 def run_rates(args: Namespace) -> None:
     as_csv = args.csv or (args.out and args.out.suffix.lower() == ".csv")
     names = (args.old.name, args.new.name) if args.old.name != args.new.name else (str(args.old), str(args.new))
-    report = comparison_report(design_from(args.old), design_from(args.new), names, keys=bool(args.json or as_csv))
+    old, new = design_from(args.old), design_from(args.new)
+    report = comparison_report(old, new, names, keys=bool(args.json or as_csv))
+    report = replace(report, notes=worded_for(args.new, new, report.notes))
     if args.table:
         report = replace(report, tables=[table for table in report.tables if table.key == args.table])
     if args.json:

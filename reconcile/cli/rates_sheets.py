@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from reconcile.cli.output import notify, say
-from reconcile.operations.rate_design import check_not_an_input, design_from, save_file
+from reconcile.operations.rate_design import check_not_an_input, design_from, save_file, worded_for
 from reconcile.reports.rates.sheets import sheet_warnings, sheets_pdf
 
 
@@ -13,5 +13,5 @@ def run_rates(args: Namespace) -> None:
     check_not_an_input(args.out, args.file, args.against)
     save_file(sheets_pdf(design, earlier), args.out)
     notify(design.notes, "Note")
-    notify(sheet_warnings(design, earlier), "Warning")
+    notify(worded_for(args.file, design, sheet_warnings(design, earlier)), "Warning")
     say(f"Wrote {args.out}.")

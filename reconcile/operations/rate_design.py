@@ -1,11 +1,13 @@
 """Designs a year's rates from a file of inputs. It needs no book."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 
 from reconcile.errors import Refused
 from reconcile.rates.design import design
+from reconcile.rates.form import in_form_words
 from reconcile.rates.inputs import Inputs
 from reconcile.rates.results import Design
 from reconcile.reading.rates.checking import checked_inputs, utility_named
@@ -13,7 +15,7 @@ from reconcile.reading.rates.toml_file import toml_mapping
 from reconcile.reading.settings.book_toml import LARGEST_BYTES
 
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_MADE_UP = "The inputs are marked as a made-up example. Once every figure is your own, take that mark (made_up) off."
+_MADE_UP = "The inputs are marked as a made-up example. Once every figure is your own, clear made_up."
 
 
 def inputs_from(content: bytes, name: str) -> Inputs:
@@ -90,6 +92,14 @@ def save_workbook(result: Design, path: Path) -> None:
     save_file(design_workbook(result), path)
 
 
+def worded_for(path: Path, result: Design, notes: Sequence[str]) -> list[str]:
+    """Whoever filled in a workbook knows the inputs by their labels, not by their keys."""
+    if path.suffix.lower() not in (".xlsx", ".xlsm"):
+        return list(notes)
+    return [in_form_words(note, result.inputs.utility) for note in notes]
+
+
 def design_from(path: Path) -> Design:
     result = design(read_inputs(path))
-    return replace(result, notes=[_MADE_UP, *result.notes]) if result.inputs.values.get("made_up") else result
+    notes = [_MADE_UP, *result.notes] if result.inputs.values.get("made_up") else result.notes
+    return replace(result, notes=worded_for(path, result, notes), left_out=worded_for(path, result, result.left_out))

@@ -1,5 +1,6 @@
 """A utility's inputs as a form: blocks of lines, each line with its cells across. Its writer and reader share this."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
@@ -113,3 +114,14 @@ def all_blocks(block: Block) -> Iterator[Block]:
     yield block
     for inner in block.inner:
         yield from all_blocks(inner)
+
+
+def in_form_words(text: str, utility: str) -> str:
+    """A note that names inputs by their TOML keys, with the form's labels in their place."""
+    labels: dict[str, str] = {}
+    for block in all_blocks(form(utility)):
+        labels |= {f"[{block.key}]": block.label, block.key: block.label}
+        labels |= {f"{block.key}.{line.key}": f"{block.label}: {line.label}" for line in block.lines}
+        labels |= {line.key: line.label for line in block.lines if line.key not in labels}
+    key = re.compile(r"\[\w+\]|\b[a-z]\w*[._][\w.]*\w")
+    return key.sub(lambda found: f'"{labels[found[0]]}"' if found[0] in labels else found[0], text)

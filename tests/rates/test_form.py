@@ -245,6 +245,25 @@ def test_empty_optional_blocks_are_left_out():
     check_round_trip(mapping)
 
 
+def test_cells_that_were_shifted_away_from_their_keys_are_named():
+    form = Form("ace")
+    row = form.cell("ancillary_price").row
+    form.book["General"].move_range(f"B{row}:P{row + 2}", rows=1)
+    assert any(f"cell B{row + 1}: Cells were shifted" in fault for fault in form.faults())
+
+
+def test_what_a_workbook_lacks_is_named_by_its_label(tmp_path):
+    form, file = Form("ace"), tmp_path / "in.xlsx"
+    form.put("bid", None)
+    form.put("docket", None)
+    form.put("on_peak_pct", None, nth=1)
+    form.put("on_peak_pct", None, nth=1, across=1)
+    file.write_bytes(form.content())
+    assert 'give "CIEP: Auction price".' in run("rates", "design", file).text
+    assert 'give "Share billed on-peak".' in run("rates", "compare", file, file).text
+    assert '"Tariff sheets: Docket number"' in run("rates", "sheets", file, "--out", tmp_path / "a.pdf").text
+
+
 def test_a_date_may_be_typed_in_words():
     form = Form()
     form.put("effective", "July 1, 2026")

@@ -107,8 +107,15 @@ def _inputs(row: Row) -> Iterator[Cell]:
 
 def _check_rows(found: Gathered, block: FoundBlock, lines: Sequence[Line]) -> None:
     """A row that the form does not know may be a remark, but a figure in it would otherwise be lost."""
-    keys, labels = {line.key for line in lines}, {line.label for line in lines}
+    keys = {line.key: line.label for line in lines}
+    labels = set(keys.values())
     for row in block.rows:
+        if row.start.text in labels and keys.get(row.key, row.start.text) != row.start.text:
+            message = (
+                "Cells were shifted up or down here, away from the hidden column A. Undo that, and move whole rows."
+            )
+            found.faults.append((row.start, message))
+            return
         if row.key not in keys and (
             row.key or row.start.text in labels or any(c.is_number for c in row.cells.values())
         ):

@@ -91,7 +91,7 @@
   let head = block(width: 6.5in, {
     align(center, text(8.5pt, style: "italic", legend))
     barred(changed("company", "revision", "supersedes"), strong(grid(
-      columns: (2fr, 3fr),
+      columns: (5fr, 6fr),
       column-gutter: 1em,
       part("company"),
       align(right, part("revision") + linebreak() + part("supersedes")),

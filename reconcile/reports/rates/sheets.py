@@ -76,7 +76,7 @@ def sheet_warnings(design: Design, earlier: Design | None = None) -> list[str]:
     warnings += [
         f"The sheets cannot say where the first block of {rate.label} ends: give limit_kwh." for rate in blocked
     ]
-    warnings += [f"Left out. {text}" for text in design.left_out if "hourly_prices" not in text]
+    warnings += [f"Left out. {text}" for text in design.left_out if "particular hours" not in text]
     if unprintable(_data(design, earlier)):
         warnings.append("Some characters may print as empty boxes: the fonts are for Latin, Greek and Cyrillic.")
     return warnings
