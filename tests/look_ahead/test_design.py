@@ -105,7 +105,7 @@ def test_transmission_that_the_book_posts_apart_stays_and_is_named():
     books = book(*FEBRUARY, ("2025-02", "transmission_cost", 900_000), ("2025-02", "transmission_revenue", 800_000))
     result = ahead(books, made_up())
     assert month_of(result.what_if, "2025-10")["transmission_cost"] == 900_000
-    assert "Without transmission | Its rates and payments hold none. The book's own is among other" in said(result)
+    assert "Without transmission | Its revenue and payments hold none. The book's own is among other" in said(result)
     assert "counts twice" in said(ahead(books, made_up(holds_transmission=True, takes_cost=False), **SUMMER))
 
 

@@ -129,8 +129,9 @@ def test_every_part_and_download_of_each_sample(empty_office, utility):
         ("sheets", "redline", "comparison-pdf"), b"%P"
     )
     assert files["sheets"] != files["redline"]
-    results = openpyxl.load_workbook(io.BytesIO(files["workbook"]))["Results"]
-    assert 123.45 in [cell for row in results.values for cell in row]
+    workbook = openpyxl.load_workbook(io.BytesIO(files["workbook"]))
+    assert 123.45 in [cell for row in workbook["Results"].values for cell in row]
+    assert "a made-up example" in str(list(workbook["Notes"].values))
     again = upload(empty_office, files["inputs"], "inputs.xlsx")
     assert re.search(r"Weighted price (\S+)", words(again))[1] == re.search(r"Weighted price (\S+)", words(page))[1]
 

@@ -52,11 +52,11 @@ class DesignPrices:
     def _assume_transmission(self, month: Month) -> None:
         apart = any(kind in self.history.other_cents for kind in _TRANSMISSION)
         if self.design.holds_transmission:
-            value, source = "With transmission", "Its rates and payments hold transmission"
+            value, source = "With transmission", "Its revenue and payments hold transmission"
             if apart and not self.design.takes_cost:
                 source += ". The book posts that apart, among other costs, so its revenue counts twice"
         else:
-            value, source = "Without transmission", "Its rates and payments hold none"
+            value, source = "Without transmission", "Its revenue and payments hold none"
             if apart:
                 source += ". The book's own is among other costs"
             elif not self.design.takes_cost:

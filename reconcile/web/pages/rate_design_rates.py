@@ -1,7 +1,7 @@
 """One rate design, at its saved auction results or at new ones. Its form is the address, so a scenario is a link."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 
 from starlette.exceptions import HTTPException
@@ -49,8 +49,14 @@ class _Pair:
         return self.old, self.new, self.names
 
 
+def _marked(result: Design) -> Design:
+    """A workbook leaves the page behind, so it must say for itself that it is made up."""
+    notes = ["The inputs are marked as a made-up example."] * bool(result.inputs.values.get("made_up"))
+    return replace(result, notes=[*notes, *result.notes])
+
+
 _DOWNLOADS: dict[str, Callable[[_Pair, str], Response]] = {
-    "workbook": lambda pair, stem: download(f"{stem} rates.xlsx", design_workbook(pair.new)),
+    "workbook": lambda pair, stem: download(f"{stem} rates.xlsx", design_workbook(_marked(pair.new))),
     "inputs": lambda pair, stem: download(f"{stem} inputs.xlsx", inputs_file(pair.new.inputs)),
     "sheets": lambda pair, stem: download(f"{stem} tariff sheets.pdf", sheets_pdf(pair.new)),
     "redline": lambda pair, stem: download(f"{stem} redline.pdf", sheets_pdf(pair.new, pair.compared[0])),

@@ -65,5 +65,5 @@ def results_of(new: Design, old: Design | None) -> Results:
         next((row for row in bills if row["period"] == "Year"), None),
         miss <= PROOF_PCT,
         round_to(miss, 4),
-        [note for note in report.notes if old or "sales_tax_pct" not in note],
+        [note.replace("either design", "the inputs") for note in report.notes if old or "sales_tax_pct" not in note],
     )

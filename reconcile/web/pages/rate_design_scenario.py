@@ -48,7 +48,10 @@ class Scenario:
                 )
         old_total, total = (sum(one.tranches for one in own.auctions) for own in (self.as_saved, self.inputs))
         if total != old_total:
-            yield f"The tranches now add up to {total}, not {old_total}. They still share the same load."
+            yield (
+                f"The tranches now add up to {total}, not {old_total}. The classes' usage stays as in the inputs."
+                + " So do NYISO's equivalent tranches, which changes their weight." * ("nyiso" in self.inputs.values)
+            )
 
 
 def all_designs(visit: Visit) -> dict[str, SavedDesign]:
