@@ -50,3 +50,14 @@ def checklist(books: Books) -> list[MonthNeeds]:
         run: Literal["window", "gap", "period"] = "window" if reconciled else "gap" if month in cycle.gap else "period"
         months.append(MonthNeeds(month, run, by_service, has_yield))
     return months
+
+
+def last_whole_month(books: Books) -> Month:
+    """A later month's balance would count costs without their revenue, or the reverse."""
+    held, last = headings_with_rows(books.batches), books.first_open.plus(-1)
+    for month in books.first_open.through(max((batch.posted_month for batch in books.batches), default=last)):
+        needs = (need for service in books.settings.services for need in _posting_needs(books, service, month, held))
+        if not all(need.is_in for need in needs):
+            break
+        last = month
+    return last

@@ -10,12 +10,13 @@ from argon2 import PasswordHasher
 from argon2.exceptions import InvalidHashError, VerificationError
 from sqlalchemy import Connection
 
-from db import accounts
+from db import accounts, chain
 from db.account_tables import ACCOUNT
 from db.accounts import Account, Role, folded
 from db.writer import EntryWriter
 from reconcile.errors import Fault, Refused, suggestion
 from reconcile.operations.book import Book
+from reconcile.operations.tokens import revoke_all
 from reconcile.reading.settings.addresses import address
 
 SHORTEST_PASSWORD, LONGEST_PASSWORD = 12, 200
@@ -98,12 +99,15 @@ def add_account(
 
 
 def set_password(book: Book, name: str, password: str, temporary: bool = False) -> Account:
+    """An admin's reset also revokes the account's tokens, which whoever had the old password may have made."""
     fields = {"password_hash": _hashed(password, name), "password_set_by": book.actor if temporary else None}
     with book.database.writing() as connection:
         account = _named(connection, name)
         accounts.update(connection, ACCOUNT, account.id, **fields)
         action = "set a temporary password" if temporary else "changed the password"
         _record(book, connection, action, account.name, account.role)
+        if temporary:
+            revoke_all(book, connection, account)
         return _named(connection, name)
 
 
@@ -123,14 +127,26 @@ def change_account(
         for action, fields in changes.items():
             accounts.update(connection, ACCOUNT, was.id, **fields)
             _record(book, connection, action, was.name, role or was.role)
+        if "disabled" in changes:
+            revoke_all(book, connection, was)
         if not accounts.accounts(connection, role="admin", disabled_at=None):
             raise _refusal("role", f"{was.name} is the only admin. Make another account an admin first.")
         return _named(connection, name)
 
 
+def disabled_since(connection: Connection, account: Account, entry_id: int) -> bool:
+    """Whether or not it has been enabled again."""
+    later = (entry.content for entry in chain.entries(connection, "account") if entry.id > entry_id)
+    return any((content["name"], content["action"]) == (account.name, "disabled") for content in later)
+
+
+def find_account(book: Book, name: str) -> Account | None:
+    return next((one for one in list_accounts(book) if one.folded_name == folded(name)), None)
+
+
 def authenticate(book: Book, name: str, password: str) -> Account | None:
     """Takes as long for an unknown name as for a wrong password."""
-    account = next((one for one in list_accounts(book) if one.folded_name == folded(name)), None)
+    account = find_account(book, name)
     try:
         with _HASHING:
             _HASHER.verify(account.password_hash if account else _decoy(), _secret(password))

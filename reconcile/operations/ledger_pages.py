@@ -1,13 +1,14 @@
 """The ledger a page at a time. Batches carry their counts and totals, so only a search of text reads every posting."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from db import postings, sources
+from db import chain, postings, sources
 from reconcile.accounting.batches import Batch
 from reconcile.accounting.ledger import Ledger
 from reconcile.accounting.ledger_rows import LedgerRow
@@ -54,6 +55,17 @@ class Selected:
         return sum(one.effect_cents for one in self.batches)
 
 
+@contextmanager
+def _reading(book: Book, batches: Iterable[Batch]) -> Iterator[Connection]:
+    """What an unrecorded edit of book.toml will post exists only in the rehearsal that `Book.reading` makes."""
+    with book.database.reading() as connection:
+        if max((batch.entry_id for batch in batches), default=0) <= chain.head(connection)[0]:
+            yield connection
+            return
+    with book.reading() as session:
+        yield session.connection
+
+
 def _run(batch: Batch, ids: range) -> Batch:
     return replace(batch, first_id=ids.start, count=len(ids))
 
@@ -74,7 +86,7 @@ def _matching(connection: Connection, batch: Batch, wanted: PostingFilter) -> tu
 
 def select_postings(book: Book, ledger: Ledger, wanted: PostingFilter) -> Selected:
     chart, matched = ledger.settings.chart, []
-    with book.database.reading() as connection:
+    with _reading(book, ledger.batches) as connection:
         names = sources.names(connection) if wanted.file else {}
         for batch in in_order(chosen_batches(ledger.batches, wanted, chart)):
             if (
@@ -95,7 +107,7 @@ def _runs(ids: Sequence[int]) -> Iterator[range]:
 
 def posting_page(book: Book, selected: Selected, start: int, count: int) -> list[LedgerRow]:
     runs = []
-    with book.database.reading() as connection:
+    with _reading(book, (one.batch for one in selected.batches)) as connection:
         for batch, matches, _ in selected.batches:
             if start < matches and count > 0:
                 ids = _matching(connection, batch, selected.wanted)[0][start : start + count]

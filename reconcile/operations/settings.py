@@ -59,15 +59,20 @@ def recorded_sha256(connection: Connection) -> str | None:
     return entry.content["sources"][0]["sha256"] if entry else None
 
 
-def record_change(connection: Connection, stamp: chain.Stamp, settings: Settings, content: bytes) -> list[str]:
-    """Records any edit, of a layout too, and any change that a new release makes to a preset. Returns notices."""
+def record_change(
+    connection: Connection, stamp: chain.Stamp, settings: Settings, content: bytes, edited: bool = False
+) -> list[str]:
+    """Records any edit, of a layout too, and any change that a new release makes to a preset. Returns notices.
+
+    `edited` says that the actor made the edit. Otherwise they only found it in the book's folder.
+    """
     recorded = recorded_settings(connection)
     if recorded == settings and recorded_sha256(connection) == hashlib.sha256(content).hexdigest():
         return []
     ledger, writer = check_change(connection, settings, recorded), EntryWriter(connection)
     writer.add_source(FILE_NAME, "settings", content)
     changes = put_right(connection, writer, ledger, recorded or settings)
-    entry = writer.seal("settings", stamp, {"settings": encoded(settings)})
+    entry = writer.seal("settings", stamp, {"settings": encoded(settings), **({"edited": True} if edited else {})})
     if recorded in (None, settings):
         return []
     kept = " Closed months keep the settings that they had." if ledger.closes else ""

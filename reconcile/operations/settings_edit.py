@@ -35,7 +35,7 @@ def replace_settings(book: Book, text: str, seen: str) -> list[str]:
         # The mail server is given the password that the service was started with, which is not an admin's to give away.
         if not _mail_servers(settings) <= (_mail_servers(was) if was else set()):
             raise Refused(f"mail.host, mail.port and mail.user can be set only in {FILE_NAME} itself, on the server.")
-        notices = record_change(connection, book.stamp(), settings, content)
+        notices = record_change(connection, book.stamp(), settings, content, edited=True)
         try:
             write_all(book.folder, {FILE_NAME: content})
         except OSError as error:

@@ -16,6 +16,7 @@ from reconcile.operations.import_layouts import uses_in
 from reconcile.reading.as_written import WrittenTable, written_table
 from reconcile.reading.file_types import FILE_TYPES
 from reconcile.reading.findings import Unreadable
+from reconcile.reading.layouts.layout import AccountLine
 from reconcile.reading.options import ReadOptions
 
 NEIGHBORS = 3
@@ -42,6 +43,8 @@ class SourceRows:
     row: int
     """The number of the one that was asked for."""
     last_row: int
+    accounts: Sequence[AccountLine] = ()
+    """The layout's."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,7 @@ class SourceFile:
     source: Source
     layout: str | None
     table: WrittenTable
+    accounts: Sequence[AccountLine] = ()
 
     @property
     def size(self) -> int:
@@ -65,7 +69,9 @@ class SourceFile:
         width = max(len(cells) for _, cells in found)
         header, *rows = (WrittenRow(number, cells + [""] * (width - len(cells))) for number, cells in found)
         titles = [WrittenRow(number, cells) for number, cells in enumerate(table.titles, 1) if any(cells)]
-        return SourceRows(self.source, table.sheet, self.layout, titles, header, rows, row, table.last_row)
+        return SourceRows(
+            self.source, table.sheet, self.layout, titles, header, rows, row, table.last_row, self.accounts
+        )
 
 
 def open_source(book: Book, source_id: int) -> SourceFile:
@@ -84,7 +90,7 @@ def open_source(book: Book, source_id: int) -> SourceFile:
         table = written_table(content, ReadOptions(**entry.content.get("reading", {})), layout)
     except Unreadable as problem:
         raise Refused(f"{source.name} cannot be shown: {problem}") from None
-    return SourceFile(source, layout.name if layout else None, table)
+    return SourceFile(source, layout.name if layout else None, table, layout.accounts if layout else ())
 
 
 def source_rows(book: Book, source_id: int, row: int, neighbors: int = NEIGHBORS) -> SourceRows:

@@ -48,16 +48,20 @@ def make_token(book: Book, owner: Account, label: str, role: Role) -> str:
     return secret
 
 
+def revoke_all(book: Book, connection: Connection, owner: Account, **equal: object) -> None:
+    for token in accounts.tokens(connection, account_id=owner.id, revoked_at=None, **equal):
+        accounts.update(connection, TOKEN, token.id, revoked_at=book.stamp().at)
+        _record(book, connection, "revoked", owner, token.label, token.role)
+
+
 def revoke_token(book: Book, id: int, by: Account) -> Token:
     """One's own, or as an admin anyone's."""
     with book.database.writing() as connection:
         token = next(iter(accounts.tokens(connection, id=id)), None)
         if token is None or not (token.account_id == by.id or by.role == "admin"):
             raise Refused("You have no such token.")
-        if not token.revoked_at:
-            [owner] = accounts.accounts(connection, id=token.account_id)
-            accounts.update(connection, TOKEN, id, revoked_at=book.stamp().at)
-            _record(book, connection, "revoked", owner, token.label, token.role)
+        [owner] = accounts.accounts(connection, id=token.account_id)
+        revoke_all(book, connection, owner, id=id)
         return token
 
 

@@ -30,6 +30,8 @@ class Login:
     password_hash: str = field(repr=False)
     """As it was at the login, which a new password therefore ends."""
     began: float
+    checked_through: int
+    """The last entry of the chain that has been searched for a disabling of the account."""
     csrf: str = field(default_factory=secrets.token_urlsafe, repr=False)
     messages: list[tuple[Tone, str]] = field(default_factory=list)
     """For the next page."""
@@ -40,9 +42,9 @@ class Logins:
         self._clock, self._lock = clock, threading.Lock()
         self._logins = TTLCache[str, Login](10_000, IDLE_SECONDS, clock)
 
-    def begin(self, account: Account) -> tuple[str, Login]:
+    def begin(self, account: Account, entry_id: int) -> tuple[str, Login]:
         """With the cookie's value."""
-        key, login = secrets.token_urlsafe(), Login(account.id, account.password_hash, self._clock())
+        key, login = secrets.token_urlsafe(), Login(account.id, account.password_hash, self._clock(), entry_id)
         with self._lock:
             self._logins[key] = login
         return key, login
@@ -56,14 +58,8 @@ class Logins:
             return login
 
     def end(self, login: Login) -> None:
-        self._end(lambda other: other is login)
-
-    def end_all(self, account: Account) -> None:
-        self._end(lambda other: other.account_id == account.id)
-
-    def _end(self, chosen: Callable[[Login], bool]) -> None:
         with self._lock:
-            for key in [key for key, login in self._logins.items() if chosen(login)]:
+            for key in [key for key, other in self._logins.items() if other is login]:
                 self._logins.pop(key, None)
 
 
@@ -74,15 +70,22 @@ class Attempts:
         self._limiter = MovingWindowRateLimiter(MemoryStorage())
 
     @staticmethod
-    def _key(name: str) -> str:
-        return hashlib.sha256(folded(name).encode(errors="replace")).hexdigest()
+    def _key(name: str, account: Account | None) -> str:
+        """A new password, wherever it is set, starts the count again."""
+        tried = f"{folded(name)} {account and account.password_hash}"
+        return hashlib.sha256(tried.encode(errors="replace")).hexdigest()
 
-    def allow(self, name: str, address: str) -> bool:
+    def objection(self, name: str, account: Account | None, address: str) -> str | None:
         """Counts the attempt before it is judged, so that many at once gain nothing."""
-        return self._limiter.test(_FOR_AN_ADDRESS, address) and self._limiter.hit(_FOR_A_NAME, self._key(name))
+        wait = f"Wait {LOCKOUT_MINUTES} minutes"
+        if not self._limiter.test(_FOR_AN_ADDRESS, address):
+            return f"There have been too many wrong passwords from your network address. {wait}."
+        if not self._limiter.hit(_FOR_A_NAME, self._key(name, account)):
+            return f"There have been too many wrong passwords for this name. {wait}, or have an admin set a new one."
+        return None
 
     def failed(self, address: str) -> None:
         self._limiter.hit(_FOR_AN_ADDRESS, address)
 
-    def forget(self, name: str) -> None:
-        self._limiter.clear(_FOR_A_NAME, self._key(name))
+    def succeeded(self, account: Account) -> None:
+        self._limiter.clear(_FOR_A_NAME, self._key(account.name, account))

@@ -14,6 +14,7 @@ from starlette.types import Message
 
 from db import accounts, chain
 from db.accounts import Role
+from reconcile.operations.accounts import disabled_since
 from reconcile.reading.limits import MEGABYTE
 from reconcile.web.fields import Fields
 from reconcile.web.site import Site
@@ -48,9 +49,13 @@ def identify(request: Request) -> Visit | None:
         return None
     with site.book.database.reading() as connection:
         account, head = accounts.account(connection, id=login.account_id), chain.head(connection)
-    if account is None or account.disabled_at or account.password_hash != login.password_hash:
+        ended = (
+            account and head[0] != login.checked_through and disabled_since(connection, account, login.checked_through)
+        )
+    if account is None or ended or account.disabled_at or account.password_hash != login.password_hash:
         site.logins.end(login)
         return None
+    login.checked_through = head[0]
     request.state.visit = Visit(site, request, account, login, head)
     visit: Visit = request.state.visit
     return visit

@@ -2,8 +2,10 @@
 
 import csv
 import io
+import shutil
 import zipfile
 from decimal import Decimal
+from pathlib import Path
 
 import openpyxl
 import pytest
@@ -11,8 +13,11 @@ import pytest
 from reconcile.operations.attachments import Attachment
 from reconcile.operations.manual_entry import ManualEntry, post_manual_entry
 from reconcile.web.charts import Series, line_chart
+from tests.subledgers.declared import with_scc
+from tests.subledgers.files import load
+from tests.subledgers.test_settlement import ELM
 from tests.support import WORKED
-from tests.web.office import hidden, link, links, words
+from tests.web.office import Office, hidden, link, links, words
 
 MARKUP = "<img src=x onerror=alert(1)>"
 
@@ -67,6 +72,36 @@ def test_a_manual_entrys_posting_shows_its_reason_and_supporting_files(office):
 def test_a_charge_that_is_published_by_voltage_is_shown_so(office):
     office.desk.configure("charge.loss_factors.secondary = 1.05")
     assert "RSCP 0.200 Secondary 0.2239" in words(office.viewer.get("/"))  # 0.2 x 1.05 x 1.06625
+
+
+def test_the_headline_balance_stops_before_a_month_that_lacks_its_revenue(office):
+    office.desk.post("2025-05,RSCP,supplier_payment,8000000")
+    assert "at the end of 2025-04, $ Deferral Balance RSCP 1,174,767.61" in words(office.viewer.get("/"))
+
+
+def test_the_ledger_shows_what_an_unrecorded_edit_of_book_toml_will_post(engine, office):
+    load(office.desk, contracts=ELM, allocations="2025-05,2025-06,CIEP,preliminary,100,,0,0,0")
+    office.desk.configure("settlement.ancillary_per_mwh = 7")
+    page = office.viewer.get("/ledger", counterparty="Elm", kind="supplier_payment")
+    assert "2 postings, with an effect on the balance of 700.00" in words(page)  # 100 MWh at $6, and $1 more
+    assert "Amount 100.00" in words(office.viewer.get(link(page, "100.00")))
+
+
+def test_a_posting_that_its_layout_made_less_than_its_row_says_why(desk):
+    exports = Path(__file__).parents[2] / "sample_ledgers/exports"
+    shutil.copyfile(exports / "book.toml", desk.folder / "book.toml")
+    desk("init")
+    desk("import", exports / "sap-style.csv")
+    with Office(desk) as office:
+        listed = office.viewer.get("/ledger", deferral="CIEP")
+        assert "takes sales tax out" in words(office.viewer.get(link(listed, "(2,000,000.00)")))
+        assert "a share of its row" in words(office.viewer.get(link(listed, "2,400.00")))
+
+
+def test_the_auditors_download_has_each_declared_charge(office):
+    with_scc(office.desk)
+    archive = zipfile.ZipFile(io.BytesIO(office.viewer.get("/roll-forward", **{"as": "zip"}).content))
+    assert {"posting-detail.csv", "SCC/posting-detail.csv"} <= set(archive.namelist())
 
 
 def test_paging_and_searching_lose_no_posting(office):
@@ -160,7 +195,7 @@ def test_an_admin_edits_book_toml_under_their_own_name(office):
         page = office.admin.post("/settings/edit", 422, text=was + line, seen=seen)
         assert refusal in words(page) and line in words(page) and toml.read_text() == was
     office.admin.post("/settings/edit", text=f"{was}interest.spread_bp = 0\r\n", seen=seen)
-    assert "admin settings book.toml" in words(office.viewer.get("/audit"))
+    assert "admin settings book.toml, edited in the browser" in words(office.viewer.get("/audit"))
     assert office.desk.month("RSCP", "2025-02")["interest"] == "3870.00"  # (800,000 + 120,000 / 2) x 5.40% / 12
     assert "changed since you opened it" in words(office.admin.post("/settings/edit", 422, text=was, seen=seen))
 

@@ -4,10 +4,12 @@ import re
 import pytest
 from starlette.testclient import TestClient
 
+from db.accounts import ROLES
 from reconcile.operations.accounts import authenticate, list_accounts
 from reconcile.operations.book import open_book
+from reconcile.operations.tokens import bearer, make_token
 from reconcile.web.logins import Logins
-from tests.web.office import PASSWORD, words
+from tests.web.office import PASSWORD, hidden, words
 
 HOUR = 3600
 OTHER = "another made-up password"
@@ -127,15 +129,44 @@ def test_a_new_password_ends_the_other_sessions(office):
     assert (is_logged_in(office.viewer), is_logged_in(elsewhere)) == (True, False)
 
 
+def change(office, name, status=200, **fields):
+    path = f"/accounts/{office.accounts[name].id}"
+    return office.admin.post(path, status, **{"seen": hidden(office.admin.get(path), "seen"), **fields})
+
+
 def test_a_change_of_role_or_disabling_takes_effect_at_once(office):
-    path = f"/accounts/{office.accounts['preparer'].id}"
     office.preparer.get("/manual-entry")
-    office.admin.post(path, role="viewer", enabled="1")
+    change(office, "preparer", role="viewer", enabled="1")
     office.preparer.get("/manual-entry", 403)
-    office.admin.post(path, role="viewer")
+    change(office, "preparer", role="viewer")
     assert not is_logged_in(office.preparer)
     office.preparer.log_in("preparer", status=401)
-    assert "only admin" in words(office.admin.post(f"/accounts/{office.accounts['admin'].id}", 422, role="viewer"))
+    assert "only admin" in words(change(office, "admin", 422, role="viewer"))
+
+
+def test_a_stale_form_does_not_enable_an_account_again(office):
+    seen = hidden(office.admin.get(f"/accounts/{office.accounts['viewer'].id}"), "seen")
+    office.desk("user", "disable", "viewer")
+    assert "nothing was saved" in words(change(office, "viewer", role="viewer", enabled="1", seen=seen))
+    office.stranger().log_in("viewer", status=401)
+
+
+def test_disabling_or_a_reset_ends_sessions_and_tokens_for_good(office):
+    people = [office.viewer, office.preparer]
+    secrets = [make_token(office.book, office.accounts[name], "Billing", "viewer") for name in ROLES[:3]]
+    office.desk("user", "disable", "viewer")
+    office.desk("user", "enable", "viewer")
+    office.admin.post(f"/accounts/{office.accounts['preparer'].id}/password", password=OTHER)
+    assert not any(map(is_logged_in, people))
+    with office.book.database.reading() as connection:
+        assert [bool(bearer(connection, secret)) for secret in secrets] == [False, False, True]
+
+
+def test_the_only_admin_gets_past_a_lockout_from_the_command_line(office, monkeypatch):
+    for status in (401,) * 5 + (429,):
+        office.stranger().log_in("admin", "not the password", status)
+    user(office.desk, monkeypatch, "password", "admin", typed=OTHER)
+    office.stranger().log_in("admin", OTHER)
 
 
 def test_a_token_is_shown_once_and_is_revoked_only_by_its_owner_or_an_admin(office):

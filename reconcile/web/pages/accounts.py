@@ -19,6 +19,10 @@ def _account(visit: Visit, id: int) -> Account:
     raise HTTPException(404, "There is no such account.")
 
 
+def _as_shown(account: Account) -> str:
+    return f"{account.role} {account.email} {account.disabled_at}"
+
+
 @pages.get("/accounts", "admin")
 def accounts(visit: Visit) -> Response:
     listed = {"accounts": list_accounts(visit.book), "tokens": list_tokens(visit.book)}
@@ -41,22 +45,24 @@ def add(visit: Visit) -> Response:
 
 @pages.get("/accounts/{id:id}", "admin")
 def account(visit: Visit, id: int) -> Response:
-    return visit.render("account.html", account=_account(visit, id), roles=ROLES, shortest=SHORTEST_PASSWORD)
+    found = _account(visit, id)
+    return visit.render("account.html", account=found, seen=_as_shown(found), roles=ROLES, shortest=SHORTEST_PASSWORD)
 
 
 @pages.post("/accounts/{id:id}", "admin")
 def change(visit: Visit, id: int) -> Response:
-    form, name = visit.form, _account(visit, id).name
+    form, was = visit.form, _account(visit, id)
+    if form.text("seen") != _as_shown(was):
+        visit.tell("Someone changed this account after you opened it, so nothing was saved.", tone="refused")
+        return visit.redirect(f"/accounts/{id}")
     if not (role := form.choice("role", ROLES, required=True)):
         return account(visit, id)
     try:
-        changed = change_account(visit.book, name, role, form.text("email"), form.flag("enabled"))
+        change_account(visit.book, was.name, role, form.text("email"), form.flag("enabled"))
     except Refused as refusal:
         form.refuse(refusal)
         return account(visit, id)
-    if changed.disabled_at:
-        visit.site.logins.end_all(changed)
-    visit.tell(f"The account {name} is saved.")
+    visit.tell(f"The account {was.name} is saved.")
     return visit.redirect("/" if id == visit.account.id and role != "admin" else "/accounts")
 
 
@@ -68,6 +74,5 @@ def reset_password(visit: Visit, id: int) -> Response:
     except Refused as refusal:
         visit.form.refuse(refusal)
         return account(visit, id)
-    visit.site.attempts.forget(name)
-    visit.tell(f"{name} has a temporary password, and their sessions have ended.")
+    visit.tell(f"{name} has a temporary password, and their sessions and API tokens have ended.")
     return visit.redirect("/accounts")

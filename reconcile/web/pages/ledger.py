@@ -8,6 +8,7 @@ from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
 from reconcile.accounting.chart import Chart
+from reconcile.accounting.sharing import SHARED
 from reconcile.errors import Refused
 from reconcile.operations import manual_entry
 from reconcile.operations.attachments import entry_attachments
@@ -112,6 +113,7 @@ def posting(visit: Visit, id: int) -> Response:
         "posting.html",
         row=row,
         batch=batch,
+        shared=SHARED,
         around=around,
         chart=visit.ledger.settings.chart,
         reason=manual_entry.reason_of(visit.book, row.entry) if is_manual else None,

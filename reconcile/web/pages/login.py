@@ -7,10 +7,11 @@ from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 
+from db import chain
 from db.accounts import Account
-from reconcile.operations.accounts import authenticate, list_accounts
+from reconcile.operations.accounts import authenticate, find_account, list_accounts
 from reconcile.web.fields import Fields
-from reconcile.web.logins import LOCKOUT_MINUTES, Login
+from reconcile.web.logins import Login
 from reconcile.web.rendering import render
 from reconcile.web.routing import Pages, check_csrf, identify, limited, site_of
 from reconcile.web.visit import Visit
@@ -51,7 +52,8 @@ def _form(request: Request, fields: Fields, status: int = 200, message: str = ""
 
 def log_in(request: Request, account: Account, destination: str) -> tuple[Response, Login]:
     site = site_of(request)
-    key, login = site.logins.begin(account)
+    with site.book.database.reading() as connection:
+        key, login = site.logins.begin(account, chain.head(connection)[0])
     _set_cookie(request, response := RedirectResponse(destination, 303), site.cookie, key)
     return response, login
 
@@ -59,12 +61,12 @@ def log_in(request: Request, account: Account, destination: str) -> tuple[Respon
 def check_password(request: Request, name: str, password: str) -> Account | tuple[int, str]:
     """The account, or the status and words of a refusal."""
     site, address = site_of(request), request.client.host if request.client else ""
-    if not site.attempts.allow(name, address):
-        return 429, f"There have been too many wrong passwords. Wait {LOCKOUT_MINUTES} minutes, or ask an admin."
+    if objection := site.attempts.objection(name, find_account(site.book, name), address):
+        return 429, objection
     if not (account := authenticate(site.book, name, password)):
         site.attempts.failed(address)
         return 401, "That name and password do not match an account that is enabled."
-    site.attempts.forget(name)
+    site.attempts.succeeded(account)
     return account
 
 

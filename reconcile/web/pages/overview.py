@@ -7,11 +7,12 @@ from decimal import Decimal
 from starlette.responses import Response
 
 from reconcile.accounting.books import Books
-from reconcile.accounting.checklist import MonthNeeds, checklist
+from reconcile.accounting.checklist import MonthNeeds, checklist, last_whole_month
 from reconcile.accounting.money import dollars
 from reconcile.accounting.months import Month
 from reconcile.accounting.roll_forward import MonthBalance
 from reconcile.accounting.tariff import by_voltage, rate_limit, with_tax
+from reconcile.operations.close_records import RecordedClose
 from reconcile.reports.charge_lines import rate_unit
 from reconcile.web.charts import Chart, Series, Style, line_chart
 from reconcile.web.pages.closes import all_closes, all_statuses
@@ -31,7 +32,7 @@ class Standing:
 
     needs: Sequence[MonthNeeds]
     latest: Mapping[str, MonthBalance]
-    """Each deferral's last month whose balance is known."""
+    """Each deferral's last month whose balance is known and lacks no cost or revenue."""
     charts: Sequence[Chart]
 
 
@@ -69,8 +70,9 @@ def _charge_chart(books: Books) -> Chart | None:
 
 
 def _standing(visit: Visit, books: Books) -> Standing:
+    last = last_whole_month(books)
     balances = {
-        name: own
+        name: [one for one in own if one.month <= last]
         for name, own in all_balances(visit).items()
         if visit.ledger.books(name).settings.declared_charge == books.settings.declared_charge
     }
@@ -81,6 +83,10 @@ def _standing(visit: Visit, books: Books) -> Standing:
     )
 
 
+def _latest_closes(visit: Visit) -> list[RecordedClose]:
+    return list({one.stored.deferral: one for one in all_closes(visit) if one.stands}.values())
+
+
 @pages.get("/", "viewer")
 def overview(visit: Visit) -> Response:
     month, statuses = Month.of(visit.today.year, visit.today.month), all_statuses(visit)
@@ -89,7 +95,7 @@ def overview(visit: Visit) -> Response:
         month=month,
         statuses=statuses,
         standings=visit.remember("standings", lambda: [_standing(visit, status.books) for status in statuses]),
-        unfiled=[one for one in all_closes(visit) if one.stands and not one.filed_on and one.stored.effective >= month],
+        unfiled=[one for one in _latest_closes(visit) if not one.filed_on and one.closing.close.cycle.until >= month],
         with_tax=with_tax,
         by_voltage=by_voltage,
     )

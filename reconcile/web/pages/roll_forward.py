@@ -31,8 +31,19 @@ def all_balances(visit: Visit) -> Balances:
     return visit.remember("balances", rolled)
 
 
+def _for_an_auditor(visit: Visit, chosen: Balances) -> Response:
+    """As `reconcile export`, so deferrals that close together come together. A declared charge has a folder."""
+    months = sorted(one.month for own in chosen.values() for one in own)
+    files = {}
+    for of in dict.fromkeys(visit.ledger.books(name).settings.declared_charge for name in chosen):
+        with TemporaryDirectory() as scratch:
+            for name in export_months(visit.book, months[0], months[-1], Path(scratch), of).files:
+                files[f"{of}/{name}" if of else name] = Path(scratch, name).read_bytes()
+    return zipped(f"export-{months[0]}-to-{months[-1]}", files)
+
+
 def _export(visit: Visit, chosen: Balances, form: str) -> Response:
-    ledger, first = visit.ledger, next(iter(chosen))
+    ledger = visit.ledger
     if form == "csv":
         parts = [
             list(roll_forward_rows({name: own}, ledger.settings.chart, ledger.books(name).first_open))
@@ -40,10 +51,7 @@ def _export(visit: Visit, chosen: Balances, form: str) -> Response:
         ]
         return download("roll-forward.csv", csv_bytes([parts[0][0], *(row for part in parts for row in part[1:])]))
     if form == "zip":
-        since, until, of = chosen[first][0].month, chosen[first][-1].month, ledger.books(first).settings.declared_charge
-        with TemporaryDirectory() as scratch:
-            names = export_months(visit.book, since, until, Path(scratch), of).files
-            return zipped(f"export-{since}-to-{until}", {name: Path(scratch, name).read_bytes() for name in names})
+        return _for_an_auditor(visit, chosen)
     return report_download(roll_forward_report(ledger, chosen), "roll-forward", form)
 
 
