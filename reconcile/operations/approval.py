@@ -18,10 +18,11 @@ from reconcile.operations.approval_state import (
     stored_preparations,
 )
 from reconcile.operations.book import Book, Session
-from reconcile.operations.closing import Closed, CloseRequest, Proposal, propose, store_close
+from reconcile.operations.close_requests import Closed, CloseRequest
 from reconcile.operations.filings import prepared_filing
 from reconcile.operations.journals import earlier_notice
 from reconcile.operations.packages import finish_draft, finish_package, intact_draft
+from reconcile.operations.proposals import Proposal, propose, store_close
 from reconcile.operations.state import encoded, stored_closes
 from reconcile.reports.package import Files, package_files
 

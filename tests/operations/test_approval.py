@@ -16,7 +16,8 @@ from reconcile.errors import Refused
 from reconcile.operations.approval import approve, draft_files, preparations, require_approval, send_back
 from reconcile.operations.attachments import Attachment, attach_to_close
 from reconcile.operations.book import open_book
-from reconcile.operations.closing import CloseRequest, close, preview, propose, store_close
+from reconcile.operations.closing import CloseRequest, close, preview
+from reconcile.operations.proposals import propose, store_close
 from tests.jobs.office import entries
 from tests.subledgers.declared import with_scc
 from tests.support import CASES, WORKED

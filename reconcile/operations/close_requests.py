@@ -1,0 +1,66 @@
+"""What is asked of a close or a preview, and what comes of it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+
+from sqlalchemy import Connection
+
+from reconcile.accounting.charge import FiledRate
+from reconcile.accounting.months import Month
+from reconcile.errors import Refused
+from reconcile.operations.attachments import Attachment
+from reconcile.operations.packages import naming
+from reconcile.operations.state import StoredClose, standing_closes
+from reconcile.reports.filing import Filing
+
+
+@dataclass(frozen=True)
+class CloseRequest:
+    effective: Month
+    filed: Mapping[str, FiledRate] = field(default_factory=dict)
+    issued: date | None = None
+    """The date of issue on the sheets, if not the filing date."""
+    deferral: str | None = None
+    """A declared charge to close, in place of BGS."""
+    note: str = ""
+    """For the approver and the workpapers."""
+    attachments: Sequence[Attachment] = ()
+    fingerprint: str | None = None
+    """A preview's. The close is refused if anything that it uses has changed since."""
+
+
+@dataclass(frozen=True)
+class Closed:
+    filing: Filing
+    folder: Path | None
+    already_closed: bool
+    notices: Sequence[str]
+    preparation: int | None = None
+    """The entry that waits for approval, if the close was only prepared. The package is then a draft."""
+    already_prepared: bool = False
+    fingerprint: str | None = None
+    """Of what a preview used, for `CloseRequest`; None if the close is already made."""
+
+    @property
+    def status(self) -> str:
+        """draft (a preview), prepared or closed."""
+        return "prepared" if self.preparation else self.filing.status
+
+
+def made_already(connection: Connection, request: CloseRequest) -> StoredClose | None:
+    for close in standing_closes(connection, request.deferral):
+        if close.effective == request.effective:
+            charges = close.record.close.charges
+            reopen = f"first run: reconcile reopen {naming(close)} --reason TEXT"
+            if any(service not in charges or charges[service].rate != f.rate for service, f in request.filed.items()):
+                rates = " and ".join(f"{service} {charge.rate:f}" for service, charge in charges.items())
+                raise Refused(f"{close.effective} is already closed, at {rates}. To file another rate, {reopen}")
+            if request.issued not in (None, close.record.issued):
+                raise Refused(
+                    f"{close.effective} is already closed, and issued on {close.record.issued}. For a package with "
+                    f"another date, run: reconcile filing {naming(close)} --issued DATE --out DIR"
+                )
+            return close
+    return None

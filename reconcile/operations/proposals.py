@@ -1,0 +1,109 @@
+"""Works out the next close, and stores it. A preview, a preparation, an approval and a close share this path."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from sqlalchemy import Connection
+
+from db import postings
+from db.chain import NO_HASH, Entry
+from db.writer import EntryWriter
+from reconcile.accounting.batches import by_heading
+from reconcile.accounting.books import Books
+from reconcile.accounting.close import compute_close
+from reconcile.accounting.close_record import CloseRecord, next_revisions
+from reconcile.accounting.journal import JournalEntry
+from reconcile.accounting.months import Month
+from reconcile.accounting.review import Finding, review_totals
+from reconcile.accounting.review_rows import headings_to_review, review_rows
+from reconcile.accounting.schedule import is_effective_month
+from reconcile.errors import Refused
+from reconcile.operations.approval_basis import Basis, basis_of
+from reconcile.operations.book import Book, Session
+from reconcile.operations.close_requests import CloseRequest
+from reconcile.operations.filings import draft_filing
+from reconcile.operations.journals import entries_due
+from reconcile.operations.state import encoded
+from reconcile.operations.subledgers import invoice_checks
+from reconcile.operations.templates import overrides
+from reconcile.reports.filing import Signature
+from reconcile.reports.pdf.render import pdf_files
+from reconcile.reports.template_files import packaged_templates
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """The next close as the book stands: all that would be stored, and what that rests on."""
+
+    books: Books
+    record: CloseRecord
+    journal: Sequence[JournalEntry]
+    templates: Mapping[str, str]
+    basis: Basis
+
+    @property
+    def content(self) -> dict[str, object]:
+        return {
+            "effective": self.record.close.cycle.effective,
+            "deferral": self.record.close.deferral,
+            "record": encoded(self.record),
+            "journal": [encoded(entry) for entry in self.journal],
+        }
+
+
+def _check_order(books: Books, effective: Month) -> None:
+    due = books.next_cycle.effective
+    if effective == due:
+        return
+    if not is_effective_month(books.settings, effective):
+        reason = f"No charge takes effect in {effective}"
+    elif effective > due:
+        reason = f"Closes go in order, so {effective} must wait"
+    else:
+        reason = f"{effective} is too early for this book"
+    raise Refused(f"{reason}. The next close is effective {due}.")
+
+
+def next_record(connection: Connection, books: Books, request: CloseRequest, every_row: bool = True) -> CloseRecord:
+    """The next close and its review, stored or not: a preview and a close share this path.
+
+    Without `every_row` it leaves out the review checks that read the window's postings, and is not fit to store.
+    """
+    _check_order(books, request.effective)
+    close = compute_close(books, request.filed)
+    booked, window = by_heading(books.batches), close.cycle.window
+    headings = headings_to_review(books.batches, window) if every_row else set()
+    held = {heading: postings.held(connection, booked[heading]) for heading in headings}
+    settled = {h: postings.computed(connection, booked[h]) for h in headings if h.kind == "supplier_payment"}
+    findings = (*review_rows(held, settled, window, books.settings.services), *review_totals(books, close))
+    if close.deferral is None:
+        invoices = invoice_checks(connection, books, window)
+        findings += tuple(Finding("invoice", str(invoice)) for invoice in invoices if invoice.difference_cents)
+    return CloseRecord(close, request.issued or close.cycle.file_by, next_revisions(books), findings)
+
+
+def propose(book: Book, session: Session, request: CloseRequest, every_row: bool = True) -> Proposal:
+    connection, books = session.connection, session.books(request.deferral)
+    record = next_record(connection, books, request, every_row)
+    journal = entries_due(connection, books, record.close.cycle.window, request.effective)
+    templates = packaged_templates() | overrides(book)
+    return Proposal(books, record, journal, templates, basis_of(connection, books, record, journal, templates))
+
+
+def check_prints(session: Session, proposal: Proposal) -> None:
+    """A close keeps its templates for good, so one that cannot be printed must stop it."""
+    if proposal.templates != packaged_templates():
+        draft = draft_filing(session.connection, proposal.books, proposal.record, proposal.journal, proposal.templates)
+        for closed_by in (None, Signature(0, session.stamp.actor, session.stamp.at, NO_HASH)):
+            pdf_files(replace(draft, closed_by=closed_by), draft.previous_templates)
+
+
+def writer_of(session: Session, proposal: Proposal) -> EntryWriter:
+    writer = EntryWriter(session.connection)
+    for name, text in proposal.templates.items():
+        writer.add_source(name, "template", text.encode())
+    return writer
+
+
+def store_close(session: Session, proposal: Proposal, about: Mapping[str, object]) -> Entry:
+    return writer_of(session, proposal).seal("close", session.stamp, {**proposal.content, **about})
