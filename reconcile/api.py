@@ -23,7 +23,7 @@ from reconcile.operations import book as books
 from reconcile.operations import closing, importing, inquiries, listing, look_ahead
 from reconcile.operations.design_ahead import with_design
 from reconcile.operations.rate_design import read_inputs
-from reconcile.reading import typed
+from reconcile.reading import arguments, typed
 from reconcile.reading.assumptions import read_assumptions, read_design_terms
 from reconcile.reading.options import ReadOptions
 from reconcile.reports import as_json
@@ -49,7 +49,7 @@ _CHARGES = (
     "reason order " + " ".join(f"${voltage}" for voltage in VOLTAGES)
 )
 _FILES = "file type new skipped replaced $total"
-_FACTS = ("closed", "capped", "base_capped", "clears")
+_FACTS = ("closed", "capped", "base_capped")
 
 
 def _frame(columns: str, rows: Iterable[Mapping[str, Any]]) -> DataFrame:
@@ -70,7 +70,9 @@ def _table_frame(table: Table) -> DataFrame:
     def cell(key: str, value: Any) -> object:
         if key == "file_by":
             return date.fromisoformat(value)
-        return value == "yes" if key in _FACTS else None if value == "" else value
+        if value in ("", None):
+            return None
+        return value == "yes" if key in (*_FACTS, "clears") else value
 
     keys = [column.key for column in table.columns]
     return _frame(
@@ -98,23 +100,13 @@ def _read(reader: Callable[[str], _T], text: object) -> _T:
         raise Refused(f"{error}.") from None
 
 
-def _text(figure: _Figure) -> str:
-    """A float is taken as it prints: 0.1 is one tenth."""
-    return f"{Decimal(str(figure)):f}" if isinstance(figure, float | Decimal) else str(figure)
-
-
-def _as_typed(value: _Figure | Mapping[str, _Figure] | None) -> str | list[str] | None:
-    if isinstance(value, Mapping):
-        return [f"{key}={_text(figure)}" for key, figure in value.items()]
-    return None if value is None else _text(value)
-
-
 def _filed(rates: Mapping[str, _Figure] | None, reason: str | None) -> dict[str, FiledRate]:
-    if bool(rates) != bool(reason):
+    given = {} if rates is None else arguments.figures_by_name("rates", rates)
+    if bool(given) != bool(reason):
         raise Refused("rates and reason go together: give both, or neither.")
     return {
-        service.upper(): FiledRate(_read(typed.rate, _text(rate)), _read(typed.reason, reason))
-        for service, rate in (rates or {}).items()
+        service.upper(): FiledRate(_read(typed.rate, rate), _read(typed.reason, reason))
+        for service, rate in given.items()
     }
 
 
@@ -161,7 +153,7 @@ def _result(closed: closing.Closed) -> CloseResult:
 
 
 def _name(deferral: str | None) -> str | None:
-    return deferral.upper() if deferral else None
+    return (arguments.text("deferral", deferral) or "").upper() or None
 
 
 class Book:
@@ -195,16 +187,26 @@ class Book:
         service: str | None = None,
         kind: str | None = None,
         counterparty: str | None = None,
-        reference: str | None = None,
-        file: str | None = None,
-        posting: int | None = None,
+        reference: str | int | None = None,
+        file: str | os.PathLike[str] | None = None,
+        posting: int | str | None = None,
         late: bool = False,
         estimates: bool = False,
     ) -> DataFrame:
         """Postings, each with its file and row. Months are those in which they posted; text matches any part."""
         first, last = (None if month is None else _read(typed.month, month) for month in (since, until))
         wanted = listing.LedgerFilter(
-            first, last, deferral, service, kind, counterparty, reference, file, posting, late, estimates
+            first,
+            last,
+            arguments.text("deferral", deferral),
+            arguments.text("service", service),
+            arguments.text("kind", kind),
+            arguments.text("counterparty", counterparty),
+            arguments.text("reference", reference),
+            Path(file).name if isinstance(file, os.PathLike) else arguments.text("file", file),
+            arguments.whole_number("posting", posting),
+            late,
+            estimates,
         )
         return _frame(_LEDGER, map(as_json.posting_json, listing.list_postings(self._book, wanted)))
 
@@ -230,17 +232,17 @@ class Book:
         **assumptions: _Figure | Mapping[str, _Figure] | None,
     ) -> LookAhead:
         """The closes to come. The assumptions are the options of `reconcile project`. It stores nothing."""
-        read = read_assumptions({name: _as_typed(value) for name, value in assumptions.items()})
+        read = read_assumptions({name: arguments.assumption(name, value) for name, value in assumptions.items()})
         terms = read_design_terms(design is not None, str(design_from or ""), str(design_takes or ""))
         if design is not None:
-            path = Path(design).expanduser()
+            path = arguments.path("design", design)
             read = with_design(read, read_inputs(path), path.name, terms)
         data = look_ahead_data(look_ahead.look_ahead(self._book, read, _name(deferral)))
         return LookAhead(**{table.key: _table_frame(table) for table in data.tables}, notes=data.notes)
 
     def import_files(
         self,
-        *paths: str | os.PathLike[str],
+        *paths: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
         mode: Literal["ask", "add", "replace"] = "ask",
         prior_period: bool = False,
         dry_run: bool = False,
@@ -258,9 +260,15 @@ class Book:
         ):
             if value not in allowed:
                 raise Refused(f"{name} cannot be {value!r}. Use one of: {', '.join(allowed)}.")
-        reading = ReadOptions(sheet, encoding, decimal, date_order, layout)
+        reading = ReadOptions(
+            arguments.text("sheet", sheet),
+            arguments.text("encoding", encoding),
+            decimal,
+            date_order,
+            arguments.text("layout", layout),
+        )
         options = importing.ImportOptions(mode, bool(prior_period), bool(dry_run), reading)
-        imported = importing.import_files(self._book, [Path(path).expanduser() for path in paths], options)
+        imported = importing.import_files(self._book, arguments.paths("import_files", paths), options)
         rows = ({**vars(one), "file": one.name, "total": as_json.money(one.total_cents)} for one in imported.files)
         return ImportResult(_frame(_FILES, rows), imported.entry, list(imported.notices))
 
@@ -282,4 +290,4 @@ class Book:
 
 def open_book(folder: str | os.PathLike[str]) -> Book:
     """A book that `reconcile init` or `reconcile demo` made."""
-    return Book(books.open_book(Path(folder).expanduser().resolve()))
+    return Book(books.open_book(arguments.path("open_book", folder).resolve()))

@@ -5,6 +5,7 @@ from datetime import date
 from decimal import Decimal
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from reconcile import api
@@ -72,11 +73,33 @@ def test_an_import_can_be_tried_and_repeated(book, worked):
     assert list(book.import_files(path, WORKED / "postings.csv").files.skipped) == [1, 18]
 
 
+def test_arguments_are_taken_as_a_program_would_pass_them(book, worked):
+    path = worked.file("fee.csv", "month,service,kind,amount,reference", "2025-04,RSCP,admin_cost,12.50,1001")
+    assert book.import_files([path]).files.new[0] == 1
+    for wanted in ({"reference": 1001}, {"file": path}):
+        assert list(book.ledger(**wanted).amount) == [Decimal("12.50")]
+    assert list(book.ledger(posting="5").posting) == [5]
+    assert book.preview(rates=pd.Series({"RSCP": 0.001}), reason="Why").charges.rate[0] == Decimal("0.001")
+    stated = {"revenue": pd.Series({"summer": 0.11}), "supply_cost": {("RSCP", "summer"): 0.112, "CIEP": 0.1}}
+    may = book.look_ahead(closes=2.0, sales_percent=0.1 + 0.2, **stated).months.iloc[3]
+    assert (may.month, may.kwh) == ("2025-05", 100_300_000)
+
+
+def test_clearing_that_is_not_known_is_none(book, worked):
+    worked.post("2025-04,RSCP,admin_cost,9000000")
+    assert list(book.look_ahead(closes=1).clearing.clears) == [None]
+
+
 def test_refusals(book):
     for call, says in (
         (lambda: api.open_book(MANUAL.parent), "There is no book"),
         (lambda: book.ledger(since="June"), "YYYY-MM"),
         (lambda: book.ledger(kind="admin"), "no kind named admin"),
+        (lambda: book.ledger(service=["RSCP", "CIEP"]), "service takes one name"),
+        (lambda: book.ledger(posting="five"), "posting takes one whole number"),
+        (lambda: book.preview(rates=0.001, reason="Why"), "a figure for each service"),
+        (lambda: book.import_files(pd.DataFrame({"month": []})), "Save the frame"),
+        (lambda: api.open_book(None), "takes a path"),
         (lambda: book.closes(deferral="scc"), "no deferral SCC"),
         (lambda: book.close("2025-09"), "Closes go in order"),
         (lambda: book.close("2025-06", rates={"RSCP": 0}), "go together"),

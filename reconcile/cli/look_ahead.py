@@ -16,6 +16,7 @@ from reconcile.reading.assumptions import FIELDS, read_assumptions, read_design_
 from reconcile.reports.as_csv import write_csv
 from reconcile.reports.as_json import dumps
 from reconcile.reports.look_ahead import look_ahead_data, look_ahead_report
+from reconcile.reports.look_ahead_notes import warnings
 from reconcile.reports.tabular.as_data import report_json, table_rows
 from reconcile.reports.tabular.report import Report, Table, shown
 
@@ -24,6 +25,8 @@ def _lines(one: Table) -> list[str]:
     rows = [[shown(value) for value in row] for row in one.rows]
     if not rows:
         return [one.nothing]
+    if one.key == "warnings":
+        return bullets(text for [text] in rows)
     if one.key == "assumptions":  # As a table they are too wide for a terminal.
         return bullets(
             f"{service}, {subject.lower()} ({months}): {value}. {source}."
@@ -50,6 +53,8 @@ def run_project(args: Namespace) -> None:
     if args.design is not None:
         assumptions = with_design(assumptions, read_inputs(args.design), args.design.name, terms)
     ahead = look_ahead(book_of(args), assumptions, args.deferral)
+    if args.csv or args.out:
+        notify(warnings(ahead), "Warning")
     if args.json:
         print(dumps(report_json(look_ahead_data(ahead))), end="")
     elif args.csv:

@@ -105,6 +105,8 @@ class DesignTerms:
 def _number(field: Field, typed: str) -> Decimal:
     text = typed.replace("\N{MINUS SIGN}", "-")
     if not (found := _NUMBER.fullmatch(text.removesuffix("%").strip() if field.unit == "percent" else text)):
+        if re.fullmatch(r"[-+]?[0-9]*\.[0-9]{9,}%?", text):
+            raise ValueError("has more than 8 decimal places. Round it")
         raise ValueError(f"is not a number in {field.unit}. Write it like {field.example}")
     number = Decimal(found[1] + found[2].replace(",", ""))
     if not Decimal(field.least) <= number <= Decimal(field.most):

@@ -9,36 +9,12 @@ from reconcile.accounting.money import billed_cents, figure, plain
 from reconcile.accounting.months import Month, spans
 from reconcile.accounting.projection.assumptions import given_for, option, season_of
 from reconcile.accounting.projection.basis import Assumed
-from reconcile.accounting.projection.closes import MOST_QUARTERS, LookAhead, Projection
+from reconcile.accounting.projection.closes import LookAhead, Projection
 from reconcile.accounting.tariff import by_voltage, with_tax
 from reconcile.reports.look_ahead_columns import ASSUMED, CLEARING, CLOSES, MONTHS, SUMMARY
+from reconcile.reports.look_ahead_notes import notes, warnings
 from reconcile.reports.pdf.published import Published, proposed
 from reconcile.reports.tabular.report import Column, Report, Table, Value, money
-
-_NOTES = (
-    "Charges are in dollars per kWh, and credits are in parentheses. They are projected: nothing is stored or filed.",
-    "Sales equal the forecast unless an assumption says otherwise, and are billed at the charge then in force. Summer "
-    "is June to September. Ordered adjustments, disallowances and recoveries from defaults are not projected.",
-    "The typical bill is the charge as billed, with tax and at the lowest voltage, times a month's kWh. Its change is "
-    "from the charge before it.",
-)
-_CAP_NOTE = (
-    "A capped balance clears at the end of the first charge that the cap does not bind. To find it the closes run on, "
-    f"on the same assumptions, for up to {MOST_QUARTERS} quarters."
-)
-_COST_NOTE = (
-    f"BGS rates do not follow the change in cost unless {option('new_revenue')} says so. In practice they are reset "
-    "each June, which would end most of its effect."
-)
-_DESIGN_NOTE = (
-    "The what-if takes both RSCP's revenue and its supply cost from the design, in what it projects from {since}. A "
-    "design sets the one equal to the other, so the gap that the book's recent months show ends there. Actual sales by "
-    "class, and actual losses, will open a new one."
-)
-_REVENUE_ALONE_NOTE = (
-    "The what-if takes only RSCP's revenue from the design, from {since}. Unless you state a new supply cost, any gap "
-    "sets the new rates against the old auction prices, and is no forecast of the balance."
-)
 
 
 def _yes(fact: bool) -> str:
@@ -126,10 +102,14 @@ def _clearings(ahead: LookAhead, in_words: bool = False) -> Iterator[Sequence[Va
     for service in ahead.settings.services:
         for name, case in _cases(ahead):
             for one in (one for one in case.clearings if one.service == service):
-                more = f"more than {one.quarters}" if in_words else None
+                quarters: Value = one.quarters if one.clears else None
+                if in_words and not (one.clears or one.lacking):
+                    quarters = f"more than {one.quarters}"
                 yield (
                     *(service, name, one.since, one.capped_closes, money(one.most_carried_cents)),
-                    *(_yes(one.clears), one.through, one.quarters if one.clears else more),
+                    None if one.lacking else _yes(one.clears),
+                    None if one.lacking and in_words else one.through,
+                    *(quarters, " ".join(one.lacking)),
                 )
 
 
@@ -159,23 +139,6 @@ def _assumed(ahead: LookAhead) -> Iterator[Sequence[Value]]:
             yield service, "Typical bill", "base", _stretch(months), value, source
 
 
-def _notes(ahead: LookAhead) -> Iterator[str]:
-    what_if = ahead.assumptions.what_if
-    if ahead.what_if_is_idle:
-        yield (
-            "The what-if changes none of these closes. It never changes a month that is posted, or a published yield."
-            + " Where the book has no month of a season, the base case takes the design too." * bool(what_if.design)
-        )
-    if design := what_if.design:
-        yield (_DESIGN_NOTE if design.takes_cost else _REVENUE_ALONE_NOTE).format(since=design.since)
-    yield from _NOTES
-    if any(case.clearings for _, case in _cases(ahead)):
-        yield _CAP_NOTE
-    changes_cost = what_if.supply_percent or what_if.supply_per_mwh or what_if.capacity_price is not None
-    if changes_cost and not what_if.new_revenue and not ahead.settings.declared_charge:
-        yield _COST_NOTE
-
-
 def look_ahead_data(ahead: LookAhead) -> Report:
     """For JSON, CSV and DataFrames. Its columns are the same with or without a what-if."""
     first, last = (ahead.base.closes[index].cycle.effective for index in (0, -1))
@@ -191,7 +154,7 @@ def look_ahead_data(ahead: LookAhead) -> Report:
             Table("assumptions", "Assumptions", ASSUMED, list(_assumed(ahead))),
             Table("months", "Month by month", MONTHS, list(_months(ahead))),
         ],
-        notes=list(_notes(ahead)),
+        notes=[*warnings(ahead), *notes(ahead)],
         provisional=True,
     )
 
@@ -207,21 +170,28 @@ def look_ahead_report(ahead: LookAhead) -> Report:
     """For the terminal, a page, a PDF or a workbook."""
     data = look_ahead_data(ahead)
     closes, clearing, assumed, months = data.tables
-    capped = any(charge.limit is not None for close in ahead.base.closes for charge in close.charges.values())
+    projected = [charge for close in ahead.base.closes for charge in close.charges.values()]
+    capped = any(charge.limit is not None for charge in projected)
+    printed = "billed_rate" if any(charge.by_voltage for charge in projected) else "rate_with_tax"
+    warned: list[Sequence[Value]] = [[text] for text in warnings(ahead)]
+    cleared = [row[:-1] for row in _clearings(ahead, in_words=True)]  # The warnings say what is lacking.
 
     def cut(key: str, title: str, keys: str, beside: str) -> Table:
         return _cut(closes, key, title, f"service effective {keys} {beside if ahead.what_if else ''}")
 
-    charges = "file_by rate rate_with_tax order" + " uncapped_rate cap capped" * capped
+    charges = f"file_by rate {printed} order" + " uncapped_rate cap capped" * capped
     balances = "through interest balance to_recover carried_out"
     tables = [
+        *[Table("warnings", "Warnings", [Column("warning", "Before you rely on the figures", "text")], warned)]
+        * bool(warned),
         Table("summary", "Summary", SUMMARY, list(_summary(ahead))),
         cut("charges", "Charges", charges, "base_rate rate_difference"),
         cut("balances", "Balances and interest", balances, "base_interest base_balance"),
         cut("bills", "Typical bill", "typical_kwh billed_rate bill bill_change", "base_bill bill_difference"),
-        *[replace(clearing, rows=list(_clearings(ahead, in_words=True)))] * capped,
+        *[replace(clearing, columns=CLEARING[:-1], rows=cleared)] * capped,
         assumed,
     ]
     moved = any(row[MONTHS.index(Column("transfers", "Transfers"))] for row in months.rows)
     keys = " ".join(column.key for column in MONTHS if moved or column.key != "transfers")
-    return replace(data, tables=[*tables, _cut(months, months.key, months.title, keys) if months.rows else months])
+    tables.append(_cut(months, months.key, months.title, keys) if months.rows else months)
+    return replace(data, tables=tables, notes=list(notes(ahead)))

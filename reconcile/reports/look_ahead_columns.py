@@ -67,6 +67,7 @@ CLEARING = (
     Column("clears", "Clears", "word"),
     Column("through", "By the end of", "word"),
     Column("quarters", "Quarters"),
+    Column("lacking", "Why it is not known", "text"),
 )
 ASSUMED = (
     _SERVICE,

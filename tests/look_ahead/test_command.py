@@ -112,7 +112,7 @@ def test_the_terminal_states_each_assumption_with_its_source(worked):
 
 
 def test_refusals_name_the_option(worked):
-    assert "Give it with --supply-cost" in worked("project", "--closes", 2, status=1).text
+    assert "Give it with --supply-cost summer=..." in worked("project", "--closes", 2, status=1).text
     assert '--sales-percent "lots" is not a number' in worked("project", "--sales-percent", "lots", status=2).text
     assert "needs a service before each figure" in worked("project", "--monthly-kwh", 5, status=1).text
     assert "changes none of these closes" in worked("project", "--closes", 1, "--sales-percent", 5).text

@@ -1,13 +1,16 @@
 """The look ahead's arithmetic, on books small enough to work by hand."""
 
+import re
 from dataclasses import replace
 from decimal import Decimal
 
 import pytest
 
+from reconcile.accounting.lines import Heading
 from reconcile.accounting.months import Month
 from reconcile.accounting.projection.assumptions import AssumptionsRefused
 from reconcile.accounting.projection.closes import look_ahead
+from reconcile.accounting.projection.estimates import Awaited
 from reconcile.accounting.records import Record
 from reconcile.accounting.subledgers.computed import Sources
 from reconcile.reading.assumptions import read_assumptions
@@ -101,18 +104,33 @@ def test_an_estimate_that_reverses_in_a_projected_month_is_not_lost():
     in_march = {"posted_month": Month("2025-03")}
     reversal = ("2025-02", "supplier_payment", -9_450_000, {"timing": "estimate_reversal", **in_march})
     rows = [FEBRUARY[0], FEBRUARY[2], estimate, reversal]
-    assert month_of(ahead(book(*rows), closes="1").base, "2025-03") == MARCH
+    awaited = [Awaited("RSCP", Heading(Month("2025-02"), "RSCP", "supplier_payment"), 9_450_000_00)]
+    assert month_of(look_ahead(book(*rows), read_assumptions({"closes": "1"}), None, awaited).base, "2025-03") == MARCH
+    # February's actual is 0.105111 a kWh, and 10,000 more than the estimate.
     actual = ("2025-02", "supplier_payment", 9_460_000, in_march)
-    assert month_of(ahead(book(*rows, actual), closes="1").base, "2025-03")["supplier_payment"] == 10_510_000
+    assert month_of(ahead(book(*rows, actual), closes="1").base, "2025-03")["supplier_payment"] == 10_521_100
 
 
-def test_an_open_month_that_seems_to_lack_invoices_stands_but_sets_no_average():
-    march = [("2025-03", *row[1:]) for row in FEBRUARY]
-    april = [("2025-04", *FEBRUARY[0][1:]), ("2025-04", "supplier_payment", 2_000_000)]
-    case = ahead(book(*FEBRUARY, *march, *april), closes="2", revenue="summer=0.1", supply_cost="summer=0.1").base
-    assert month_of(case, "2025-04")["supplier_payment"] == 2_000_000
-    assert month_of(case, "2025-05") == MARCH
-    assert [one.months for one in case.assumed if "look for a missing row" in one.source] == [("2025-04",)]
+@pytest.mark.parametrize(
+    ("millions", "month", "cost", "says"),
+    [
+        ((10, 10, 2), "2025-05", 10_000_000, "20% of revenue in 2025-04, against a median of 100%.*No average uses"),
+        ((10, 10, 10, 15, 15), "2025-10", 11_250_000, "150% of revenue in 2025-05, 2025-06.*the averages mix it"),
+        ((10, 10, 10, 10, 15), "2025-07", 15_000_000, "150% of revenue in 2025-06.*its season would have no month"),
+    ],
+    ids=["alone", "repeated", "all of its season"],
+)
+def test_an_unusual_month_stands_and_is_left_out_only_if_it_is_alone(millions, month, cost, says):
+    rows = []
+    for step, paid in enumerate(millions):
+        own = Month("2025-02").plus(step)
+        rows += [(own, "bgs_revenue", 10_000_000, sold(100_000_000)), (own, "supplier_payment", paid * 1_000_000)]
+    summer = {} if millions[4:] else {"revenue": "summer=0.1", "supply_cost": "summer=0.1"}
+    result = ahead(book(*rows, months=14), closes="3", **summer)
+    assert month_of(result.base, own)["supplier_payment"] == paid * 1_000_000
+    assert month_of(result.base, month)["supplier_payment"] == cost
+    [warning] = result.warnings
+    assert re.search(says, warning)
 
 
 def test_a_one_time_item_is_not_projected():
@@ -222,6 +240,7 @@ def test_without_contracts_the_capacity_price_needs_an_obligation_and_a_base(ser
         ("sales_percent", "-101", "out of range"),
         ("sales_percent", "1,5", "not a number"),
         ("sales_percent", ["1", "2"], "given twice"),
+        ("sales_percent", "0.30000000000000004", "more than 8 decimal places"),
         ("yield_percent", "NaN", "not a number"),
         ("revenue", "13.12", "dollars per kWh"),
         ("revenue", "RSCP:summer:winter=0.1", "each once"),

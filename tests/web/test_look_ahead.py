@@ -32,6 +32,13 @@ def test_a_balance_that_outlasts_the_limit_says_so(office):
     assert re.search(r"RSCP what-if 2025-09 39 [0-9,.]+ no 2035-05 more than 39", words(page))
 
 
+def test_a_warning_stands_above_the_figures(office):
+    office.desk.post("2025-05,RSCP,bgs_revenue,10000000,100000000", "2025-05,RSCP,supplier_payment,2066660")
+    text = words(office.viewer.get("/look-ahead", **SUMMER))
+    assert text.index("supply cost is 21% of revenue in 2025-05") < text.index("Summary")
+    assert "--" not in text
+
+
 def test_faults_stand_beside_their_fields_as_text(office):
     page = office.viewer.get("/look-ahead", 422, sales_percent="<b>5", since="June")
     assert re.findall(r'name="(\w+)" aria-invalid', page.text) == ["sales_percent", "since"]
@@ -45,5 +52,5 @@ def test_faults_stand_beside_their_fields_as_text(office):
 def test_a_book_that_lacks_data_says_what_to_give(office):
     page = office.viewer.get("/look-ahead")
     assert "no summer month from which to take revenue per kWh" in words(page)
-    assert "Give it with “BGS revenue”" in words(page)
+    assert "Give it with “BGS revenue”, as summer=..." in words(page)
     assert "--" not in words(page)

@@ -7,15 +7,23 @@ from fractions import Fraction
 from functools import cache
 from typing import Literal
 
-from reconcile.accounting.chart import BGS_REVENUE
+from reconcile.accounting.chart import BGS_REVENUE, RECONCILIATION_REVENUE
 from reconcile.accounting.money import amount, billed_cents, figure, plain, round_to, round_whole
 from reconcile.accounting.months import Month, spans
-from reconcile.accounting.projection.assumptions import DESIGNED_SERVICE, WhatIf, given_for, option, season_of
+from reconcile.accounting.projection.assumptions import (
+    DESIGNED_SERVICE,
+    NO_CHANGE,
+    WhatIf,
+    given_for,
+    option,
+    season_of,
+)
 from reconcile.accounting.projection.basis import Subject
 from reconcile.accounting.projection.capacity import CapacityChange
 from reconcile.accounting.projection.designed import DesignPrices
 from reconcile.accounting.projection.history import ADJUSTMENT, REVENUE, SUPPLY, History
 from reconcile.accounting.projection.outlook import Outlook
+from reconcile.accounting.projection.partial import Posted, posted_so_far
 
 Standing = Literal["posted", "partly posted", "projected"]
 
@@ -27,6 +35,8 @@ class Activity:
     """The month's sales, on which the charge is billed."""
     rows: Counter[str] = field(default_factory=Counter)
     """Cents to add to what is posted, by kind, in each kind's natural direction."""
+    bills_charge: bool = True
+    """Whether reconciliation revenue is still to be made up to the sales times the charge."""
 
 
 def _times(percent: Decimal | None) -> Fraction:
@@ -36,7 +46,11 @@ def _times(percent: Decimal | None) -> Fraction:
 class Projector:
     """For one service. Where a figure is lacking it tells the basis, whose check then refuses the whole."""
 
-    def __init__(self, history: History, outlook: Outlook, capacity: CapacityChange) -> None:
+    def __init__(
+        self, history: History, outlook: Outlook, capacity: CapacityChange, base: "Projector | None" = None
+    ) -> None:
+        """A what-if's has the `base` case's, which alone says how much of a month is in."""
+        self._base = base or self
         self.history, self.outlook, self.capacity = history, outlook, capacity
         self.service, self.assumptions, self.basis = history.service, outlook.assumptions, outlook.basis
         self._yearly_kwh = cache(self._next_twelve_months_kwh)
@@ -79,49 +93,34 @@ class Projector:
         elif design := self._stand_in(month, subject):
             return design.take(month, subject, f"The book has no {season} month. ")
         else:
-            self.basis.lack(
-                self.service, month, f"no {season} month from which to take {subject.lower()} per kWh", name
-            )
+            what = f"no {season} month from which to take {subject.lower()} per kWh"
+            self.basis.lack(self.service, month, what, name, written=f"{season}=... in dollars per kWh")
             return Decimal(0)
         self._assume(month, subject, f"{price:f} $/kWh in {season}", source)
         return price
 
-    def _expected_kwh(self, month: Month, what_if: WhatIf) -> Decimal:
+    def _posted(self, month: Month) -> Posted:
+        """Called on the base case's projector, so that no what-if turns a posted figure into a part."""
         forecast = self.outlook.forecast_kwh(self.history, month) or Decimal(0)
-        if not what_if.sales_percent:
-            return forecast
+        if not self.history.is_bgs:
+            return Posted(forecast, charge_is_in=self.history.has(month, [RECONCILIATION_REVENUE]))
+        revenue, cost = self._per_kwh(month, NO_CHANGE, "Revenue"), self._per_kwh(month, NO_CHANGE, "Supply cost")
+        return posted_so_far(self.history, month, forecast, revenue, cost)
+
+    def _sales(self, month: Month, what_if: WhatIf, posted: Posted) -> Decimal:
+        if posted.kwh_source:
+            self._assume(month, "Sales", f"{figure(Decimal(plain(posted.kwh)))} kWh", posted.kwh_source)
+        if posted.fixes_sales or not what_if.sales_percent:
+            return posted.kwh
         self._assume(month, "Sales", f"{what_if.sales_percent:+f}% on the forecast", "What-if")
-        return round_to(Fraction(forecast) * _times(what_if.sales_percent), 0)
+        return max(round_to(Fraction(posted.kwh) * _times(what_if.sales_percent), 0), posted.least_kwh)
 
-    def _is_all(self, month: Month, posted: Decimal | int, expected: Decimal | int) -> bool:
-        """Whether what is posted is near enough to what is expected, by the review's measure, to be all there is."""
-        return posted >= expected * (1 - self.history.books.settings.on(month).review.forecast_percent / 100)
-
-    def _needed_cents(self, month: Month, kinds: tuple[str, ...]) -> int | None:
-        """What is posted of those kinds that a close needs; None if there is no such row."""
-        needed = next(group for group in self.history.chart.deferrals[self.service].needs if kinds[0] in group)
-        return self.history.own_cents(month, needed) if self.history.has(month, needed) else None
-
-    def _shown_kwh(self, month: Month, revenue: Decimal, cost: Decimal) -> tuple[Decimal, str] | None:
-        """The sales that a month's postings show. A hot month's invoices must not meet a normal month's revenue."""
-        if billed := self.history.billed_kwh(month):
-            return billed, "As billed"
-        for kinds, price, name in ((REVENUE, revenue, "revenue"), (SUPPLY, cost, "supply cost")):
-            if self._needed_cents(month, kinds) and (cents := self.history.own_cents(month, kinds)) > 0 and price > 0:
-                return round_to(Fraction(cents, 100) / Fraction(price), 0), f"The posted {name}, over its price per kWh"
-        return None
-
-    def _rest(self, month: Month, subject: Subject, expected_cents: int) -> int | None:
-        """What is still to come of revenue or of supply cost; None if what is posted is all."""
-        kinds = REVENUE if subject == "Revenue" else SUPPLY
-        posted, needed = self.history.own_cents(month, kinds), self._needed_cents(month, kinds)
-        if needed is not None and self._is_all(month, max(posted, needed), expected_cents):
-            self._assume(month, subject, "As posted", "The ledger")
-            return None
-        if posted:
-            source = f"Far short of the {amount(expected_cents)} expected, so the rest is projected"
+    def _rest(self, month: Month, subject: Subject, expected_cents: int) -> int:
+        """What is still to come of revenue or of supply cost. It never takes back what is posted."""
+        if posted := self.history.own_cents(month, REVENUE if subject == "Revenue" else SUPPLY):
+            source = f"Taken as a part of the {amount(expected_cents)} expected, so the rest is projected"
             self._assume(month, subject, f"{amount(posted)} posted", source)
-        return expected_cents - posted
+        return max(expected_cents - posted, 0)
 
     def _supply_change(self, month: Month, what_if: WhatIf, kwh: Decimal, cents: int) -> int:
         change = round_whole(cents * (_times(what_if.supply_percent) - 1))
@@ -138,27 +137,25 @@ class Projector:
             return billed_cents(design.capacity_change(month, price), kwh)
         return self.capacity.cents(month, kwh, price, self._yearly_kwh)
 
-    def _supply_and_revenue(self, month: Month, what_if: WhatIf, kwh: Decimal, rows: Counter[str]) -> Decimal:
-        """Returns the month's sales."""
+    def _supply_and_revenue(
+        self, month: Month, what_if: WhatIf, posted: Posted, kwh: Decimal, rows: Counter[str]
+    ) -> None:
         revenue, cost = self._per_kwh(month, what_if, "Revenue"), self._per_kwh(month, what_if, "Supply cost")
-        shown = self._shown_kwh(month, revenue, cost)
-        if shown and self._is_all(month, shown[0], kwh):
-            kwh = shown[0]
-            self._assume(month, "Sales", f"{figure(Decimal(plain(kwh)))} kWh", shown[1])
-        supplied = kwh
-        if (rest := self._rest(month, "Revenue", billed_cents(revenue, kwh))) is not None:
-            rows[BGS_REVENUE] += rest
-        elif self.history.billed_kwh(month) and (billed := self._needed_cents(month, REVENUE)):
-            # Suppliers are paid for the calendar month, which unbilled revenue shows and billed kWh do not.
-            supplied = round_to(Fraction(kwh) * Fraction(self.history.own_cents(month, REVENUE), billed), 3)
-            if supplied != kwh:
-                source = "The billed kWh, scaled by the change in unbilled revenue"
-                self._assume(month, "Supply cost", f"On {figure(round_to(supplied, 0))} kWh", source)
-        if (rest := self._rest(month, "Supply cost", whole := billed_cents(cost, supplied))) is not None:
-            rows["supplier_payment"] += rest + self._supply_change(month, what_if, supplied, whole)
-            if (price := what_if.capacity_price) is not None:
-                rows["capacity_true_up"] += self._capacity_change(month, what_if, supplied, price)
-        return kwh
+        if posted.revenue_is_in:
+            self._assume(month, "Revenue", "As posted", "The ledger")
+        else:
+            rows[BGS_REVENUE] += self._rest(month, "Revenue", billed_cents(revenue, kwh))
+        if (supplied := kwh if posted.supplied_kwh is None else posted.supplied_kwh) != kwh:
+            source = "The billed kWh, scaled by the change in unbilled revenue"
+            self._assume(month, "Supply cost", f"On {figure(round_to(supplied, 0))} kWh", source)
+        if posted.supply_is_in:
+            self._assume(month, "Supply cost", "As posted", "The ledger")
+            return
+        whole = billed_cents(cost, supplied)
+        rest = self._rest(month, "Supply cost", whole)
+        rows["supplier_payment"] += rest + self._supply_change(month, what_if, supplied, whole)
+        if (price := what_if.capacity_price) is not None:
+            rows["capacity_true_up"] += self._capacity_change(month, what_if, supplied, price)
 
     def _other_costs(self, month: Month, what_if: WhatIf, kwh: Decimal, rows: Counter[str]) -> None:
         history, kinds = self.history, self.history.chart.kinds
@@ -189,22 +186,23 @@ class Projector:
             source = "The ledger" + f", though unlike the months before it has no {' or '.join(missing)}" * bool(
                 missing
             )
-            if month in history.lopsided:
-                source += ". Cost is unusually far from revenue, so no average uses it: look for a missing row"
             self._assume(month, "Postings", "As posted", source)
-            return Activity(
-                "posted", history.billed_kwh(month) or self.outlook.forecast_kwh(history, month) or Decimal()
-            )
-        kwh, rows = self._expected_kwh(month, what_if), Counter[str]()
+            kwh = history.billed_kwh(month) or self.outlook.forecast_kwh(history, month) or Decimal()
+            return Activity("posted", kwh, bills_charge=not history.has(month, [RECONCILIATION_REVENUE]))
+        posted, rows = self._base._posted(month), Counter[str]()
+        kwh = self._sales(month, what_if, posted)
         if history.is_bgs:
-            kwh = self._supply_and_revenue(month, what_if, kwh, rows)
+            self._supply_and_revenue(month, what_if, posted, kwh, rows)
+        if not posted.charge_is_in and (cents := history.own_cents(month, [RECONCILIATION_REVENUE])):
+            source = "Taken as a part, and made up to the month's sales times the charge"
+            self._assume(month, "Revenue", f"{amount(cents)} of {RECONCILIATION_REVENUE} posted", source)
         self._other_costs(month, what_if, kwh, rows)
-        for kind, cents in history.awaited(month).items():
-            source = "The estimate reverses, and its actual figure is taken to be the same"
-            self._assume(month, "Estimates", f"{amount(cents)} of {kind}", source)
-            rows[kind] += cents
+        for one in (one for one in history.awaited if history.actual_month(one) == month):
+            source = f"The estimate for {one.heading.month} reverses, and its actual figure is taken to be the same"
+            self._assume(month, "Estimates", f"{amount(one.cents)} of {one.heading.kind}", source)
+            rows[one.heading.kind] += one.cents
         kinds = [kind for kind in history.chart.kinds.values() if kind.section != "opening"]
         if not history.has(month, [kind.name for kind in kinds]):
-            return Activity("projected", kwh, rows)
+            return Activity("projected", kwh, rows, not posted.charge_is_in)
         self._assume(month, "Postings", "Partly posted", "What is posted stands, and the rest is projected")
-        return Activity("partly posted", kwh, rows)
+        return Activity("partly posted", kwh, rows, not posted.charge_is_in)

@@ -25,20 +25,22 @@ class Assumed:
 class Basis:
     def __init__(self) -> None:
         self._assumed: defaultdict[tuple[str, Subject, str, str], set[Month]] = defaultdict(set)
-        self._lacking: defaultdict[tuple[str, str, str, str], set[Month]] = defaultdict(set)
+        self._lacking: defaultdict[tuple[str, str, str, str, str], set[Month]] = defaultdict(set)
 
     def assume(self, service: str, month: Month, subject: Subject, value: str, source: str) -> None:
         self._assumed[service, subject, value, source].add(month)
 
-    def lack(self, service: str, month: Month, what: str, name: str, otherwise: str = "") -> None:
-        """`name` is the assumption that supplies it."""
-        self._lacking[service, what, name, otherwise].add(month)
+    def lack(self, service: str, month: Month, what: str, name: str, otherwise: str = "", written: str = "") -> None:
+        """`name` is the assumption that supplies it, and `written` is how, if a bare figure would say too much."""
+        self._lacking[service, what, name, otherwise, written].add(month)
 
     def check(self) -> None:
         alike: defaultdict[tuple[str, str], list[str]] = defaultdict(list)
-        for (service, what, name, otherwise), months in self._lacking.items():
+        for (service, what, name, otherwise, written), months in self._lacking.items():
             when = f"from {min(months)}" if "," in spans(months, 1) else f"for {spans(months, 1)}"
-            remedy = f"Give it with {option(name)}" + f", or {otherwise}" * bool(otherwise)
+            remedy = (
+                f"Give it with {option(name)}" + f" {written}" * bool(written) + f", or {otherwise}" * bool(otherwise)
+            )
             alike[name, f"{what}, {when}. {remedy}."] += filter(None, [service])
         by_option = defaultdict(list)
         for (name, message), services in alike.items():

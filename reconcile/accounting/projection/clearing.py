@@ -20,6 +20,8 @@ class Clearing:
     through: Month
     """The last month of the charge that is set to clear it; or, if none is, as far as the closes go."""
     clears: bool
+    lacking: tuple[str, ...] = ()
+    """Why the closes could go no further, if it is not known whether it clears."""
 
     @property
     def quarters(self) -> int:

@@ -16,8 +16,10 @@ from reconcile.accounting.projection.basis import Assumed, Basis
 from reconcile.accounting.projection.capacity import CapacityChange
 from reconcile.accounting.projection.checks import check
 from reconcile.accounting.projection.clearing import Clearing, clearings
+from reconcile.accounting.projection.estimates import Awaited
 from reconcile.accounting.projection.history import History
 from reconcile.accounting.projection.outlook import Outlook
+from reconcile.accounting.projection.warnings import approval_warnings, book_warnings
 from reconcile.accounting.roll_forward import RollForward, known, roll_all
 from reconcile.accounting.schedule import Cycle, next_cycle
 from reconcile.accounting.settings import Settings
@@ -43,6 +45,8 @@ class LookAhead:
     assumptions: Assumptions
     base: Projection
     what_if: Projection | None
+    warnings: tuple[str, ...] = ()
+    """About the book, and so about both cases."""
 
     @property
     def case(self) -> Projection:
@@ -90,11 +94,19 @@ def _charged_only(books: Books) -> Books:
 
 
 class _Run:
-    def __init__(self, books: Books, histories: Sequence[History], sources: Sources | None, outlook: Outlook) -> None:
+    def __init__(
+        self, books: Books, histories: Sequence[History], sources: Sources | None, outlook: Outlook, base: "_Run | None"
+    ) -> None:
         self.settings, self.outlook, self.basis = books.settings, outlook, outlook.basis
         self.books = replace(books, records=outlook.records)
-        self.projectors = [
-            Projector(history, outlook, CapacityChange(history.service, sources, outlook.assumptions, self.basis))
+        of_base = {one.service: one for one in base.projectors} if base else {}
+        self.projectors: list[Projector] = [
+            Projector(
+                history,
+                outlook,
+                CapacityChange(history.service, sources, outlook.assumptions, self.basis),
+                of_base.get(history.service),
+            )
             for history in histories
         ]
         self.activity: dict[tuple[Month, str], Activity] = {}
@@ -119,8 +131,9 @@ class _Run:
         for month in books.next_cycle.window:
             for one in self.projectors:
                 activity, rate = self.activity[month, one.service], books.rate_in_force(month, one.service)
-                if rate and rate.value and not one.history.has(month, [RECONCILIATION_REVENUE]):
-                    activity.rows[RECONCILIATION_REVENUE] += billed_cents(rate.value, activity.kwh)
+                if rate and rate.value and activity.bills_charge:
+                    posted = one.history.own_cents(month, [RECONCILIATION_REVENUE])
+                    activity.rows[RECONCILIATION_REVENUE] += billed_cents(rate.value, activity.kwh) - posted
                 rows += [_row(self.settings, month, one.service, kind, cents) for kind, cents in activity.rows.items()]
         books = replace(books, batches=[*books.batches, *rows])
         close = compute_close(books, {})
@@ -142,26 +155,39 @@ class _Run:
             try:
                 self.prepare([self.books.next_cycle])
                 self.close()
-            except Refused:  # The closes that were asked for stand; the result says how far these went.
-                return tuple(found)
+            except Refused as refusal:  # The closes that were asked for stand.
+                lacking = tuple(map(str, refusal.faults)) or (refusal.summary,)
+                return tuple(one if one.clears else replace(one, lacking=lacking) for one in found)
+
+    def project(self, cycles: Sequence[Cycle]) -> Projection:
+        self.prepare(cycles)
+        closes = tuple(self.close() for _ in cycles)
+        activity, assumed = dict(self.activity), self.basis.assumed(self.settings.services)
+        return Projection(closes, activity, self.clearings(cycles[0], cycles[-1]), assumed)
 
 
-def look_ahead(books: Books, assumptions: Assumptions, settlement: Sources | None = None) -> LookAhead:
-    """`settlement` has the contracts, capacity prices and allocations, which only a what-if on capacity reads."""
+def look_ahead(
+    books: Books,
+    assumptions: Assumptions,
+    settlement: Sources | None = None,
+    awaited: Sequence[Awaited] = (),
+    prepared: Close | None = None,
+) -> LookAhead:
+    """`settlement` has the contracts, capacity prices and allocations, which only a what-if on capacity reads.
+
+    `awaited` are the estimates that have no actual figure yet, and `prepared` is the close that waits for approval.
+    """
     settings, books = books.settings, _charged_only(books)
     cycles = [books.next_cycle]
     while len(cycles) < assumptions.closes:
         cycles.append(next_cycle(settings, cycles[-1]))
     check(assumptions, settings, cycles[-1].through)
-    histories = [History(books, service) for service in settings.services]
+    histories = [History(books, service, awaited) for service in settings.services]
 
-    def project(what_if: WhatIf) -> Projection:
-        run = _Run(books, histories, settlement, Outlook(books, assumptions, what_if, Basis()))
-        run.prepare(cycles)
-        closes = tuple(run.close() for _ in cycles)
-        activity, assumed = dict(run.activity), run.basis.assumed(settings.services)
-        return Projection(closes, activity, run.clearings(cycles[0], cycles[-1]), assumed)
+    def run(what_if: WhatIf, base: _Run | None = None) -> _Run:
+        return _Run(books, histories, settlement, Outlook(books, assumptions, what_if, Basis()), base)
 
-    base = project(NO_CHANGE)
-    what_if = project(assumptions.what_if) if assumptions.what_if.changes_something else None
-    return LookAhead(settings, assumptions, base, what_if)
+    base = (base_run := run(NO_CHANGE)).project(cycles)
+    what_if = run(assumptions.what_if, base_run).project(cycles) if assumptions.what_if.changes_something else None
+    warnings = [text for history in histories for text in book_warnings(history)]
+    return LookAhead(settings, assumptions, base, what_if, (*warnings, *approval_warnings(prepared, base.closes[0])))

@@ -1,19 +1,19 @@
 """What a service's postings say: which months are in, and what its recent months cost and brought."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
-from statistics import median
 
 from reconcile.accounting.batches import headings_with_rows
 from reconcile.accounting.books import Books
 from reconcile.accounting.chart import BGS_REVENUE, RECONCILIATION_REVENUE, SERVICES
-from reconcile.accounting.lines import Heading
 from reconcile.accounting.money import round_to, round_whole, scaled
 from reconcile.accounting.months import Month, spans
 from reconcile.accounting.projection.assumptions import Season, season_of
+from reconcile.accounting.projection.estimates import Awaited
+from reconcile.accounting.projection.unusual import Verdict, unusual_months
 from reconcile.accounting.records import Sourced
 
 REVENUE = (BGS_REVENUE, "unbilled_revenue")
@@ -29,27 +29,31 @@ _PER_KWH_DECIMALS = 6
 class History:
     """Amounts are in each kind's natural direction, as in a file."""
 
-    def __init__(self, books: Books, service: str) -> None:
+    def __init__(self, books: Books, service: str, awaited: Sequence[Awaited] = ()) -> None:
         self.books, self.service, self.chart = books, service, books.settings.chart
         self.is_bgs = service in SERVICES
+        self.awaited = [one for one in awaited if one.deferral == service]
         self._posted: defaultdict[Month, Counter[str]] = defaultdict(Counter)
+        """By the month that they are for, with an estimate standing until its actual figure comes."""
         self._own: defaultdict[Month, Counter[str]] = defaultdict(Counter)
         self._wh: Counter[Month] = Counter()
-        self._reversed: Counter[Heading] = Counter()
         self._per_kwh: dict[tuple[tuple[str, ...], Season], Sourced | None] = {}
         batches = [batch for batch in books.batches if batch.deferral == service]
         self._held = {(heading.month, heading.kind) for heading in headings_with_rows(batches)}
-        self._late = {batch.heading for batch in batches if batch.late and batch.timing == "actual"}
+        sales = BGS_REVENUE if self.is_bgs else RECONCILIATION_REVENUE
         for batch in batches:
-            if batch.timing == "estimate_reversal":
-                self._reversed[batch.heading] -= batch.cents
             if batch.month < books.settings.first_month:
                 continue
-            self._posted[batch.posted_month][batch.kind] += batch.cents
+            self._posted[batch.posted_month if batch.kind == ADJUSTMENT else batch.month][batch.kind] += batch.cents
             if batch.month == batch.posted_month:
                 self._own[batch.month][batch.kind] += batch.cents
-            if batch.kind == (BGS_REVENUE if self.is_bgs else RECONCILIATION_REVENUE):
-                self._wh[batch.month] += (batch.wh or 0) * (batch.timing != "estimate_reversal")
+            if batch.kind == sales:
+                self._wh[batch.month] += batch.wh or 0
+        for one in self.awaited:
+            month, _, kind = one.heading
+            if month >= books.settings.first_month:
+                self._posted[month][kind] += one.cents
+                self._wh[month] += one.wh * (kind == sales)
 
     def has(self, month: Month, kinds: Collection[str]) -> bool:
         return any((month, kind) in self._held for kind in kinds)
@@ -65,35 +69,35 @@ class History:
     def billed_kwh(self, month: Month) -> Decimal | None:
         return scaled(self._wh[month], 3) if self._wh[month] > 0 else None
 
-    def awaited(self, month: Month) -> dict[str, int]:
-        """By kind, the estimates that reverse in a month and whose actual figures have not come."""
+    def actual_month(self, estimate: Awaited) -> Month:
+        """When its actual figure is taken to come: never in a whole month, which must close as it would today."""
+        month = max(estimate.heading.month.plus(1), self.books.first_open)
+        while self.is_whole(month):
+            month = month.plus(1)
+        return month
+
+    @cached_property
+    def _latest(self) -> list[Month]:
+        return sorted(month for month in self._posted if self.is_whole(month))[-_MONTHS_OF_HISTORY:]
+
+    @cached_property
+    def ratios(self) -> dict[Month, Fraction]:
+        """Of supply cost to revenue."""
         return {
-            heading.kind: cents
-            for heading, cents in self._reversed.items()
-            if cents and heading.month.plus(1) == month and heading not in self._late
-        }
-
-    @cached_property
-    def _whole(self) -> list[Month]:
-        return sorted(month for month in self._posted if self.is_whole(month))
-
-    @cached_property
-    def lopsided(self) -> set[Month]:
-        """Open months whose cost is so far from their revenue, beside other months', that rows may be missing."""
-        ratios = {
             month: Fraction(sum(self._posted[month][kind] for kind in SUPPLY), revenue)
-            for month in self._whole[-_MONTHS_OF_HISTORY:]
+            for month in self._latest
             if (revenue := sum(self._posted[month][kind] for kind in REVENUE)) > 0
         }
-        if len(ratios) < 3:
-            return set()
-        usual, first_open = median(ratios.values()), self.books.first_open
-        allowed = usual * Fraction(self.books.settings.on(first_open).review.per_kwh_percent) / 100
-        return {month for month, ratio in ratios.items() if month >= first_open and abs(ratio - usual) > allowed}
+
+    @cached_property
+    def unusual(self) -> dict[Month, Verdict]:
+        if not self.ratios:
+            return {}
+        return unusual_months(self.ratios, Fraction(self.books.settings.on(max(self.ratios)).review.per_kwh_percent))
 
     @cached_property
     def recent(self) -> list[Month]:
-        return [month for month in self._whole if month not in self.lopsided][-_MONTHS_OF_HISTORY:]
+        return [month for month in self._latest if self.unusual.get(month) != "alone"]
 
     def _sold(self, month: Month) -> Decimal | None:
         forecast = self.books.newest_kwh(month, self.service, self.books.settings.on(month).charge.loss_factors)

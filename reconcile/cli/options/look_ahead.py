@@ -1,5 +1,6 @@
 """The options of project. Their values are read by `reading/assumptions.py`, as the page's are."""
 
+import re
 from pathlib import Path
 
 from reconcile.accounting.projection.assumptions import option
@@ -25,6 +26,8 @@ def add_project(command: AddCommand) -> None:
         "--design rates-2027.toml",
         "--new-revenue RSCP:summer:2027-06=0.1312 --new-revenue RSCP:winter:2027-06=0.1288",
     )
+    # argparse has no public way to say that -5% and -1,200 are values, and not options.
+    project._negative_number_matcher = re.compile(r"-\$?\.?[0-9]")
     add_deferral(project)
     project.add_argument(
         "--months", action="store_true", help="show each month too, as a workbook or a PDF always does"

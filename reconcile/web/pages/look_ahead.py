@@ -30,6 +30,7 @@ _CAP_IN_SIGHT = 4
 
 def _labeled(text: str) -> str:
     """With options named as the form names them."""
+    text = re.sub(r"(--[a-z-]+) (?=summer=|winter=)", r"\1, as ", text)
     return re.sub(r"--[a-z-]+", lambda found: _LABELS.get(found[0], found[0]), text)
 
 
@@ -37,7 +38,7 @@ def _report(ahead: LookAhead) -> Report:
     report = look_ahead_report(ahead)
     tables = [
         replace(table, rows=[[*row[:-1], _labeled(str(row[-1]))] for row in table.rows])
-        if table.key == "assumptions"
+        if table.key in ("warnings", "assumptions")
         else table
         for table in report.tables
     ]

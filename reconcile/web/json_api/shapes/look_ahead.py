@@ -14,7 +14,8 @@ _COUNTS = ("capped_closes", "quarters")
 _MEANINGS = {
     "capped": "`yes` or `no`",
     "base_capped": "`yes` or `no`, in the base case",
-    "clears": "`yes` or `no`",
+    "clears": "`yes` or `no`; null if it is not known",
+    "lacking": "Why it is not known whether it clears, and what to give; otherwise empty",
     "cap": "In dollars per kWh; empty if there is none",
     "order": "The docket of a governing order; empty if there is none",
     "case": "`base` or `what-if`",
@@ -59,5 +60,5 @@ class LookAhead(BaseModel):
     company: str | None = about("From book.toml.", "Example Electric Company")
     provisional: bool = about("Always true: nothing is stored or filed.", True)
     lacking: list[str] = about("What to import, in sentences.", [])
-    notes: list[str] = about("How to read it.", [])
+    notes: list[str] = about("Any warnings, and then how to read it.", [])
     tables: LookAheadTables = about("By name.")  # type: ignore[valid-type]

@@ -1,0 +1,65 @@
+"""What a reader must know before trusting the figures."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from statistics import median
+
+from reconcile.accounting.books import Close
+from reconcile.accounting.money import amount, figure, round_to
+from reconcile.accounting.months import spans
+from reconcile.accounting.projection.assumptions import option
+from reconcile.accounting.projection.history import History
+from reconcile.accounting.projection.unusual import Verdict
+
+_STATE = f"state it with {option('revenue')} and {option('supply_cost')}"
+_THEN: dict[Verdict, str] = {
+    "alone": f"No average uses it. Look for a missing row; if it is a lasting change, {_STATE}",
+    "repeated": (
+        "A month next to it is alike, so the averages mix it with the other months. Look for missing rows; if you know "
+        f"which level will last, {_STATE}"
+    ),
+    "all of its season": (
+        "The averages use it, or its season would have no month. Look for a missing row; if you know the usual "
+        f"level, {_STATE}"
+    ),
+}
+
+
+def _percent(ratio: Fraction) -> str:
+    return f"{round_to(ratio * 100, 0):,f}%"
+
+
+def _unusual(history: History) -> Iterator[str]:
+    for verdict, then in _THEN.items():
+        if months := [month for month, own in history.unusual.items() if own == verdict]:
+            ratios = [history.ratios[month] for month in months]
+            found = " to ".join(dict.fromkeys(map(_percent, (min(ratios), max(ratios)))))
+            yield (
+                f"{history.service}: supply cost is {found} of revenue in {spans(months)}, against a median of "
+                f"{_percent(median(history.ratios.values()))}. The balance takes that as posted. {then}."
+            )
+
+
+def _overdue(history: History) -> Iterator[str]:
+    for one in history.awaited:
+        month, _, kind = one.heading
+        if (comes := history.actual_month(one)) > month.plus(1):
+            yield (
+                f"{history.service}: {amount(one.cents)} of {kind} estimated for {month} has reversed, and its actual "
+                f"figure has not come. It is projected in {comes}, so a close through an earlier month lacks it. "
+                "Import the actual, or 0 if none will come, with the estimate's month, counterparty and reference."
+            )
+
+
+def book_warnings(history: History) -> list[str]:
+    return [*_unusual(history), *_overdue(history)]
+
+
+def approval_warnings(prepared: Close | None, projected: Close) -> Iterator[str]:
+    for service, charge in prepared.charges.items() if prepared else ():
+        if prepared and (own := projected.charges.get(service)) and own.rate != charge.rate:
+            yield (
+                f"{service}: the close effective {prepared.cycle.effective} waits for approval with a charge of "
+                f"{figure(charge.rate)}. The look ahead takes {figure(own.rate)}, as the book now computes it, so "
+                "approval would change the later closes too."
+            )
