@@ -6,7 +6,7 @@ from statistics import median
 
 from reconcile.accounting.books import Close
 from reconcile.accounting.money import amount, figure, round_to
-from reconcile.accounting.months import spans
+from reconcile.accounting.months import Month, spans
 from reconcile.accounting.projection.assumptions import option
 from reconcile.accounting.projection.history import History
 from reconcile.accounting.projection.unusual import Verdict
@@ -30,14 +30,19 @@ def _percent(ratio: Fraction) -> str:
 
 
 def _unusual(history: History) -> Iterator[str]:
-    for verdict, then in _THEN.items():
-        if months := [month for month, own in history.unusual.items() if own == verdict]:
-            ratios = [history.ratios[month] for month in months]
-            found = " to ".join(dict.fromkeys(map(_percent, (min(ratios), max(ratios)))))
-            yield (
-                f"{history.service}: supply cost is {found} of revenue in {spans(months)}, against a median of "
-                f"{_percent(median(history.ratios.values()))}. The balance takes that as posted. {then}."
-            )
+    if not history.unusual:
+        return
+    usual, ratios = median(history.ratios.values()), history.ratios
+    alike: dict[tuple[Verdict, bool], list[Month]] = {}
+    for month, verdict in history.unusual.items():
+        alike.setdefault((verdict, ratios[month] > usual), []).append(month)
+    for (verdict, _), months in alike.items():
+        own = sorted(ratios[month] for month in months)
+        found = " to ".join(dict.fromkeys(map(_percent, (own[0], own[-1]))))
+        yield (
+            f"{history.service}: supply cost is {found} of revenue in {spans(months)}, against a median of "
+            f"{_percent(usual)}. The balance takes that as posted. {_THEN[verdict]}."
+        )
 
 
 def _overdue(history: History) -> Iterator[str]:
