@@ -6,7 +6,7 @@ from argparse import Namespace
 from dataclasses import replace
 
 from reconcile.cli.output import notify, say
-from reconcile.cli.reporting import _show
+from reconcile.cli.reporting import show_report
 from reconcile.operations.rate_design import check_not_an_input, design_from, worded_for
 from reconcile.operations.report_files import save_report
 from reconcile.reports.as_csv import write_csv
@@ -34,6 +34,6 @@ def run_rates(args: Namespace) -> None:
         notify(save_report(report, args.out), "Warning")
         say(f"Wrote {args.out}.")
     else:
-        _show(report)
+        show_report(report)
     if args.csv or args.out:
         notify(report.notes, "Note")

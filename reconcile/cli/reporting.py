@@ -31,7 +31,7 @@ def _table_lines(one: Table) -> list[str]:
     return table([column.heading for _, column in across], [*rows[:-1], RULE, rows[-1]] if total else rows, align)
 
 
-def _show(report: Report) -> None:
+def show_report(report: Report) -> None:
     say(report.title + f" ({report.mark})" * bool(report.mark), report.about)
     for one in report.tables:
         say("", *[one.title] * (len(report.tables) > 1), *_table_lines(one))
@@ -86,7 +86,7 @@ def run_report(args: Namespace) -> None:
         notify(save_report(report, args.out), "Warning")
         say(f"{report.title} is in {args.out}")
     else:
-        _show(report)
+        show_report(report)
     notify(report.lacking, "Lacking")
     if report.provisional and (args.csv or args.out):
         notify(["The report is provisional: it rests on months that are still open."])
@@ -106,7 +106,7 @@ def run_statements(args: Namespace) -> None:
 
 def run_allocate_dcfc(args: Namespace) -> None:
     allocated = allocate_implementation(book_of(args), args.month, args.replace, args.dry_run)
-    _show(allocated.report)
+    show_report(allocated.report)
     notify([*allocated.imported.notices, *allocated.end.remarks])
     if args.dry_run:
         say("This was a dry run: nothing was stored.")

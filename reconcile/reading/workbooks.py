@@ -25,7 +25,7 @@ def is_workbook(content: bytes) -> bool:
 
 def workbook_sheets(content: bytes, wanted: str | None, findings: Findings) -> list[Sheet]:
     """Every worksheet, or only the one that is wanted."""
-    with _refusing_damage():
+    with refusing_damage():
         archive = _archive(content) if content.startswith(_XLSX) else None
         if archive is None and "EncryptedPackage".encode("utf-16-le") in content:
             raise Unreadable(_PROTECTED)
@@ -49,7 +49,7 @@ def workbook_sheets(content: bytes, wanted: str | None, findings: Findings) -> l
 
 def sheet_names(content: bytes) -> list[str]:
     """The worksheets among which a user may choose: none, unless this is a workbook that can be opened."""
-    with suppress(Unreadable), _refusing_damage():
+    with suppress(Unreadable), refusing_damage():
         if content.startswith(_XLSX):
             _archive(content)
         if is_workbook(content):
@@ -63,7 +63,7 @@ def _same_name(name: str, wanted: str) -> bool:
 
 
 @contextmanager
-def _refusing_damage() -> Iterator[None]:
+def refusing_damage() -> Iterator[None]:
     """A damaged workbook fails in the zip, XML or Rust layer in many ways; a Rust panic is not even an `Exception`."""
     try:
         yield
@@ -97,7 +97,7 @@ def _rows(sheet: CalamineSheet, found: Survey) -> Iterator[list[str]]:
     doubtful: dict[int, list[int]] = {}
     for row, column in (*found.formulas, *found.errors):
         doubtful.setdefault(row, []).append(column)
-    with _refusing_damage():
+    with refusing_damage():
         # calamine gives every row from the first, but leaves out empty columns on the left.
         margin = [""] * sheet.start[1] if sheet.start else []
         values = sheet.iter_rows() if sheet.start else iter(())

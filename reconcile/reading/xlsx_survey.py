@@ -60,7 +60,7 @@ class _Surveyor:
         if name == "c":
             if place := attributes.get("r"):
                 letters = place.rstrip("0123456789")
-                self.row, self.column = int(place[len(letters) :]), _column_number(letters)
+                self.row, self.column = int(place[len(letters) :]), column_number(letters)
             else:
                 self.column += 1
             self.cell_type = attributes.get("t", "n")
@@ -98,7 +98,7 @@ class _Surveyor:
 
 
 @cache
-def _column_number(letters: str) -> int:
+def column_number(letters: str) -> int:
     number = 0
     for letter in letters.upper():
         number = number * 26 + ord(letter) - ord("A") + 1

@@ -12,7 +12,7 @@ from reconcile.reading.findings import Findings, Unreadable
 from reconcile.reading.rates.form_cells import Cell
 from reconcile.reading.rates.number_formats import number_formats
 from reconcile.reading.sheets import Sheet
-from reconcile.reading.workbooks import _refusing_damage, workbook_sheets
+from reconcile.reading.workbooks import refusing_damage, workbook_sheets
 from reconcile.reading.xlsx_survey import WORKBOOK_PART
 
 MOST_ROWS = 5_000
@@ -51,7 +51,7 @@ class FoundBlock:
 
 
 def _blocks(sheet: Sheet, archive: ZipFile, key_column: int) -> Iterator[FoundBlock]:
-    with _refusing_damage():
+    with refusing_damage():
         formats = number_formats(archive, sheet.name)
     block = FoundBlock("", Cell(sheet.name, 1, key_column + 1))
     columns: dict[str, list[int]] = {}
@@ -78,7 +78,7 @@ def found_blocks(content: bytes) -> list[FoundBlock]:
     """In the workbook's order. A sheet without the form's mark is the analyst's own."""
     if not content.startswith(b"PK"):
         raise Unreadable("it is an XLS workbook, or has a password. Save it as XLSX, without one.")
-    with _refusing_damage():
+    with refusing_damage():
         archive = ZipFile(io.BytesIO(content))
     if WORKBOOK_PART not in archive.namelist():
         raise Unreadable("it is neither TOML nor an XLSX workbook. Save it as XLSX.")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from xml.etree import ElementTree
 from zipfile import ZipFile
 
-from reconcile.reading.xlsx_survey import WORKBOOK_PART, _column_number
+from reconcile.reading.xlsx_survey import WORKBOOK_PART, column_number
 
 _STYLES_PART = "xl/styles.xml"
 _BUILT_IN = {"9": "0%", "10": "0.00%", **dict.fromkeys(("2", "4", "7", "8", "39", "40", "43", "44"), "0.00")}
@@ -46,7 +46,7 @@ def number_formats(archive: ZipFile, sheet_name: str) -> dict[tuple[int, int], N
     for cells in content.iterfind("{*}sheetData/{*}row"):
         row, column = int(cells.get("r", row + 1)), 0
         for cell in cells:
-            column = _column_number(cell.get("r", "").rstrip("0123456789")) or column + 1
+            column = column_number(cell.get("r", "").rstrip("0123456789")) or column + 1
             if len(cell) and "s" in cell.attrib:
                 found[row, column] = styles[int(cell.attrib["s"])]
     return found
