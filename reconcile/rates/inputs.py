@@ -25,6 +25,10 @@ class Inputs:
     """Shaped like the file, with every number a Decimal."""
 
     @property
+    def made_up(self) -> bool:
+        return bool(self.values.get("made_up"))
+
+    @property
     def _auctions(self) -> tuple[Sequence[Mapping[str, Any]], str]:
         if "supply" in self.values:
             return self.values["supply"]["auctions"], "bid"

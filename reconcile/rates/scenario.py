@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
+from reconcile.rates.figures import Path
 from reconcile.rates.inputs import AuctionResult, Inputs
 
 
@@ -34,6 +35,22 @@ def _with_auctions(supply: Mapping[str, Any], auctions: Sequence[Mapping[str, An
     return {**supply, "auctions": list(auctions), **total}
 
 
+def _result(auction: Mapping[str, Any]) -> AuctionResult:
+    return AuctionResult(auction["year"], int(auction["tranches"]), auction["bid"])
+
+
+def repeated_results(inputs: Inputs) -> dict[Path, Path]:
+    """Where a later year repeats a bid or a count of tranches of the delivery year, with the path of the original."""
+    originals = {one: path[:-1] for one, path in zip(inputs.auctions, inputs.price_paths, strict=True)}
+    return {
+        ("later_supply", year, "auctions", number, key): (*originals[_result(one)], key)
+        for year, supply in enumerate(inputs.values.get("later_supply", ()))
+        for number, one in enumerate(supply["auctions"])
+        if _result(one) in originals
+        for key in ("bid", "tranches")
+    }
+
+
 def with_results(inputs: Inputs, results: Sequence[AuctionResult]) -> Inputs:
     """One for each of `inputs.auctions`. The total of tranches follows, as does the same auction in a later year."""
     changes, bid = list(zip(inputs.auctions, results, strict=True)), str(inputs.price_paths[0][-1])
@@ -42,7 +59,7 @@ def with_results(inputs: Inputs, results: Sequence[AuctionResult]) -> Inputs:
         return {**one, bid: new.price, "tranches": Decimal(new.tranches)} if new else one
 
     def later(one: Mapping[str, Any]) -> Mapping[str, Any]:
-        return changed(one, dict(changes).get(AuctionResult(one["year"], int(one["tranches"]), one["bid"])))
+        return changed(one, dict(changes).get(_result(one)))
 
     supply = _supply(inputs)
     supply = _with_auctions(supply, list(map(changed, supply["auctions"], results)))

@@ -35,6 +35,11 @@ class Auction:
     """Of the true-up; empty without a proxy price."""
 
 
+def total_tranches(supply: Given) -> Figure:
+    """The inputs' own total is only a check: in a workbook it would not follow a changed count."""
+    return total(given["tranches"] for given in supply.each("auctions"))
+
+
 def _true_up(proxy_price: Figure | None, share: Figure, year: SupplyYear) -> Rows:
     if not (proxy_price and year.zonal_price and year.days):
         return {}

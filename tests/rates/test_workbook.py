@@ -35,13 +35,20 @@ def first_beside(sheet, label):
 
 
 def edited(inputs):
-    """The workbook with a new bid and a new forward price typed in, and the product's own for the same changes."""
+    """The workbook with a new bid, count of tranches and forward price, and the product's own for the same."""
     book, stream = opened(design_workbook(designed(inputs))), io.BytesIO()
-    auctions = inputs.get("supply", inputs)["auctions"]
+    supply = inputs.get("supply", inputs)
+    auctions = supply["auctions"]
+    [row[1] for row in book["Inputs"].iter_rows() if row[0].value == "Tranches"][len(auctions) - 1].value += 2
     first_beside(book["Results"], f"{auctions[-1]['year']} auction").value = NEW_BID
     first_beside(book["Inputs"], "forward price at the hub ($/MWh)").value = NEW_FORWARD
     book.save(stream)
-    auctions[-1]["bid" if "supply" in inputs else "winning_bid"] = NEW_BID
+    for year in (supply, *inputs.get("later_supply", ())):
+        for auction in (one for one in year["auctions"] if one["year"] == auctions[-1]["year"]):
+            auction["bid" if "supply" in inputs else "winning_bid"] = NEW_BID
+            auction["tranches"] += 2
+            if "total_tranches" in year:
+                year["total_tranches"] += 2
     market = inputs.get("market") or inputs.get("energy") or auctions[0]["energy"]
     market.get("on_peak_forward", market.get("hub_on_peak_price"))[0] = NEW_FORWARD
     return stream.getvalue(), design_workbook(designed(inputs))
@@ -84,6 +91,17 @@ def test_the_sheets_follow_the_filing():
     attachments = [f"Attachment {number}" for number in range(2, 7)]
     names = ["Results", *attachments, "CIEP and transmission", "Workings", "Notes", "Inputs"]
     assert opened(design_workbook(designed(sample("pseg")))).sheetnames == names
+
+
+def test_every_sheet_of_a_made_up_design_says_so():
+    def marks(inputs):
+        return {sheet["A1"].value == "MADE-UP EXAMPLE" for sheet in opened(design_workbook(designed(inputs)))}
+
+    assert (marks(sample("ace")), marks(sample("ace") | {"made_up": False})) == ({True}, {False})
+
+
+def test_the_results_say_that_time_of_use_rates_need_a_new_scale():
+    assert "also need a new scale" in str(list(opened(design_workbook(designed(sample("pseg"))))["Results"].values))
 
 
 def test_an_analysts_text_stays_text():

@@ -4,6 +4,7 @@ from reconcile.rates.costs import bid_factors, energy_costs, moved_at_midpoint, 
 from reconcile.rates.figures import Figure, Rows, dollars, named, rounded, shown, total
 from reconcile.rates.loads import PERIODS, SEASONS, Load, season_of, with_annual
 from reconcile.rates.pricing import Outcome, adjusted, adjustment_factors, billed, in_cents, only, prices_at
+from reconcile.rates.supply import total_tranches
 from reconcile.rates.system import ByClass, System
 from reconcile.rates.utilities import common
 from reconcile.rates.worksheet import Worksheet
@@ -83,7 +84,7 @@ def rates(sheet: Worksheet) -> Outcome:
     factors = system.each("bid_factors", lambda load: bid_factors(load, unit[load.key], average))
 
     obligation = sheet.given.section("costs")["total_gen_obligation_mw"]
-    year = common.supply_year(sheet, common.total_tranches(sheet), system.node_mwh, obligation)
+    year = common.supply_year(sheet, total_tranches(sheet.given), system.node_mwh, obligation)
     price, payments = common.weighted_price(sheet, common.auctions_of(sheet, year), year)
 
     raw = {load.key: prices_at(price, load, factors[load.key], _rate_rows(load)) for load in system.loads}

@@ -106,10 +106,6 @@ def auction_column(given: Given) -> str:
     return f"y{given.values['year']}"
 
 
-def total_tranches(sheet: Worksheet) -> Figure:
-    return total(given["tranches"] for given in sheet.given.each("auctions"))
-
-
 def supply_year(sheet: Worksheet, tranches: Figure, mwh: Rows, obligation_mw: Figure) -> SupplyYear:
     zonal = sheet.given.section("true_up").get("zonal_capacity_price")
     return SupplyYear(tranches, mwh, obligation_mw, zonal, total(sheet.given.rows("days").values()))

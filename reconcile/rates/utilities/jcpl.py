@@ -9,6 +9,7 @@ from reconcile.rates.figures import Rows, rounded, total
 from reconcile.rates.inputs import Given
 from reconcile.rates.loads import SEASONS, Load, season_of, with_annual
 from reconcile.rates.pricing import Outcome, billed, in_cents, in_dollars, prices_at
+from reconcile.rates.supply import total_tranches
 from reconcile.rates.system import ByClass, System
 from reconcile.rates.utilities import common
 from reconcile.rates.worksheet import Worksheet
@@ -39,7 +40,7 @@ def rates(sheet: Worksheet) -> Outcome:
     units, averages = zip(*(_costs(system, given) for given in sheet.given.each("auctions")), strict=True)
     ratios = [{season: rounded(average[season] / average["annual"], 4) for season in SEASONS} for average in averages]
     _, mw = system.add_up("obligations", lambda load: {"gen_mw": load.given["gen_obligation_mw"]})
-    year = common.supply_year(sheet, common.total_tranches(sheet), system.node_mwh, mw["gen_mw"])
+    year = common.supply_year(sheet, total_tranches(sheet.given), system.node_mwh, mw["gen_mw"])
     auctions = common.auctions_of(sheet, year, ratios)
     price, payments = common.weighted_price(sheet, auctions, year)
     weights = [

@@ -16,7 +16,7 @@ from reconcile.rates.pricing import (
     percent_of,
     prices_at,
 )
-from reconcile.rates.supply import SupplyYear, auction_of, average_prices, payments_to
+from reconcile.rates.supply import SupplyYear, auction_of, average_prices, payments_to, total_tranches
 from reconcile.rates.system import ByClass, System
 from reconcile.rates.utilities import common, pseg_programs
 from reconcile.rates.utilities.pseg_costs import (
@@ -41,7 +41,7 @@ def _table_a(system: System, supply: Given, factors: Factors, suffix: str = "") 
     """Returns the average price, and the payments."""
     sheet, table = system.sheet, f"ta{suffix}"
     obligation, zonal = sheet.tables["t10"]["gen_obligation_mw"]["all"], supply.get("zonal_capacity_price")
-    year, auctions = SupplyYear(supply["total_tranches"], system.node_mwh, obligation, zonal, supply.get("days")), []
+    year, auctions = SupplyYear(total_tranches(supply), system.node_mwh, obligation, zonal, supply.get("days")), []
     for number, given in enumerate(supply.each("auctions"), 1):
         one = auction_of(given, given["bid"], given.rows("payment_factors") or factors.payment_factors, year)
         sheet.put(f"true_up{suffix}", f"auction_{number}", _renamed(one.development, "price_difference", "price_gap"))

@@ -6,7 +6,7 @@ from reconcile.rates.figures import Figure, Rows, dollars, named, rounded, shown
 from reconcile.rates.inputs import Given
 from reconcile.rates.loads import PERIODS, SEASONS, Load, with_annual
 from reconcile.rates.pricing import Outcome, adjusted, adjustment_factors, billed, in_cents, in_dollars, prices_at
-from reconcile.rates.supply import Auction, SupplyYear, average_prices, payments_to
+from reconcile.rates.supply import Auction, SupplyYear, average_prices, payments_to, total_tranches
 from reconcile.rates.system import System
 from reconcile.rates.utilities import common
 from reconcile.rates.utilities.reco_costs import cost_factors
@@ -69,7 +69,7 @@ def _billed_kw(sheet: Worksheet, load: Load, factors: Rows) -> Rows:
 
 
 def rates(sheet: Worksheet) -> Outcome:
-    system, tranches = common.system_of(sheet, _expansions), common.total_tranches(sheet)
+    system, tranches = common.system_of(sheet, _expansions), total_tranches(sheet.given)
     all_tranches = tranches + sheet.given.section("nyiso")["tranches"]
     weight = tranches / all_tranches
     factors, obligation = cost_factors(system, weight)

@@ -3,10 +3,14 @@
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from itertools import groupby
+from typing import Any
 
 from reconcile.rates.design import PROOF_PCT
-from reconcile.rates.figures import Path
+from reconcile.rates.figures import Figure, Path, typed
+from reconcile.rates.inputs import Given
 from reconcile.rates.results import Design
+from reconcile.rates.scenario import repeated_results
+from reconcile.rates.supply import total_tranches
 from reconcile.reports.rates.catalog import RESULTS, WORKINGS
 from reconcile.reports.rates.formulas import Formulas, Place
 from reconcile.reports.rates.input_rows import InputLine, input_lines
@@ -21,6 +25,7 @@ _ABOUT = {
     RESULTS: "Type a new winning bid in a yellow cell, and every sheet follows. The last sheet has the other inputs.",
     WORKINGS: "The MWh behind the tables, which a filing uses without printing them all.",
 }
+_SCALE = "Type a new winning bid in a yellow cell. The time-of-use rates also need a new scale, on the last sheet."
 _INPUTS = "Yellow cells may be changed. The rest decide the tables' shape: change them in the file, and design again."
 
 
@@ -39,6 +44,7 @@ class _Builder:
         self.bids = {path: Place("bids", row, 0) for row, path in enumerate(design.inputs.price_paths)}
         for path, place in self.bids.items():
             self.formulas.settle(path, place)
+        self.repeated = repeated_results(design.inputs)
         for row, line in enumerate(self.lines):
             for column, (path, _) in enumerate(line.values):
                 self.formulas.settle(path, Place(f"input {row}", 0, column))
@@ -86,11 +92,24 @@ class _Builder:
             yield Row([label(f"{auction.year} auction"), bid])
         yield GAP
 
+    def _followed(self, path: Path, value: Decimal) -> Figure | None:
+        """The figure that an input only restates."""
+        if path in self.repeated:
+            return typed(value, self.repeated[path])
+        if path[-1] != "total_tranches" or path[0] == "ciep":  # CIEP's keys include the analyst's own names.
+            return None
+        supply: Any = self.design.inputs.values
+        for step in path[:-1]:
+            supply = supply[step]
+        return total_tranches(Given(supply, path[:-1]))
+
     def _input(self, path: Path, value: Decimal | str, place: Place) -> Cell:
         if isinstance(value, str):
             return cells.recorded(value, WORD)
         if path in self.bids:
             return cells.computed(self.bids[path].key, value, cells.fitting([value], 2))
+        if followed := self._followed(path, value):
+            return cells.computed(self.formulas.of(followed, place), value, _format(value), place.key)
         if path in self.formulas.inputs_used:
             return cells.typed(value, _format(value), place.key, "number")
         return cells.recorded(value, _format(value))
@@ -121,6 +140,7 @@ class _Builder:
             rows = [row for table in group for row in self._table(table)]
             about = _ABOUT.get(name, "Every figure is a formula. A cell shows fewer decimals than it may hold.")
             if name == RESULTS:
+                about = _SCALE if "tou" in self.design.inputs.values else about
                 sheets.insert(0, Sheet(name, about, [], [*self._bids(), *rows], widest_column=75, landscape=False))
             else:
                 sheets.append(Sheet(name, about, [], rows))
@@ -129,5 +149,6 @@ class _Builder:
 
 def design_workbook(design: Design) -> bytes:
     """The title goes in each page's footer, where an & is a code, so the analyst's words go with the company's name."""
-    masthead = Masthead("BGS rate design", design_subject(design), None)
+    mark = "MADE-UP EXAMPLE" if design.inputs.made_up else None
+    masthead = Masthead("BGS rate design", design_subject(design), mark)
     return workbook_bytes(masthead, _Builder(design).sheets())
