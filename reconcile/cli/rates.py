@@ -43,7 +43,7 @@ def table_lines(shown: ShownTable) -> list[str]:
 
 
 def _show(design: Design, tables: Sequence[ShownTable]) -> None:
-    say(f"BGS rate design: {design_subject(design)}", "")
+    say(f"BGS rate design: {design_subject(design)}" + ". From made-up figures." * design.inputs.made_up, "")
     attachment = None
     for shown in tables:
         if shown.attachment != attachment:

@@ -35,5 +35,7 @@ def run_rates(args: Namespace) -> None:
         say(f"Wrote {args.out}.")
     else:
         show_report(report)
+    if as_csv and (old.inputs.made_up or new.inputs.made_up):
+        notify(["This comparison is from made-up figures."], "Note")
     if args.csv or args.out:
         notify(report.notes, "Note")

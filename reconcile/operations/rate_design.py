@@ -18,6 +18,10 @@ _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _MADE_UP = "The inputs are marked as a made-up example. Once every figure is your own, clear made_up."
 
 
+def is_workbook(path: Path) -> bool:
+    return path.suffix.lower() in (".xlsx", ".xlsm")
+
+
 def inputs_from(content: bytes, name: str) -> Inputs:
     """TOML or a workbook, whatever the name says."""
     if content.startswith(_WORKBOOK_STARTS) and len(content) <= LARGEST_BYTES:
@@ -67,9 +71,21 @@ def read_inputs(path: Path) -> Inputs:
     return inputs_from(content, path.name)
 
 
+def _holds_a_form(path: Path) -> bool:
+    from reconcile.reading.rates.form_rows import is_form
+
+    try:
+        return is_form(path.read_bytes())
+    except OSError:
+        return False
+
+
 def check_not_an_input(out: Path, *inputs: Path | None) -> None:
+    """Nor the form of another design, since last year's is only a slip of the keys away."""
     if out.exists() and any(path and path.exists() and out.samefile(path) for path in inputs):
         raise Refused(f"{out} holds the inputs, which would be overwritten. Give --out another name.")
+    if is_workbook(out) and out.is_file() and _holds_a_form(out):
+        raise Refused(f"{out} is a form of inputs, which would be overwritten. Give --out another name.")
 
 
 def save_file(content: bytes, path: Path) -> None:
@@ -94,12 +110,17 @@ def save_workbook(result: Design, path: Path) -> None:
 
 def worded_for(path: Path, result: Design, notes: Sequence[str]) -> list[str]:
     """Whoever filled in a workbook knows the inputs by their labels, not by their keys."""
-    if path.suffix.lower() not in (".xlsx", ".xlsm"):
+    if not is_workbook(path):
         return list(notes)
-    return [in_form_words(note, result.inputs.utility) for note in notes]
+    return [in_form_words(note, result.inputs.utility, result.inputs.values["classes"]) for note in notes]
+
+
+def noted_design(inputs: Inputs, path: Path) -> Design:
+    """With its notes as they are shown to whoever wrote the file at `path`."""
+    result = design(inputs)
+    notes = [_MADE_UP, *result.notes] if inputs.made_up else result.notes
+    return replace(result, notes=worded_for(path, result, notes), left_out=worded_for(path, result, result.left_out))
 
 
 def design_from(path: Path) -> Design:
-    result = design(read_inputs(path))
-    notes = [_MADE_UP, *result.notes] if result.inputs.values.get("made_up") else result.notes
-    return replace(result, notes=worded_for(path, result, notes), left_out=worded_for(path, result, result.left_out))
+    return noted_design(read_inputs(path), path)

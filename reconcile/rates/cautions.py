@@ -1,5 +1,6 @@
 """Notes on inputs that are within their ranges, and so give a design, but look like slips."""
 
+from collections import Counter
 from collections.abc import Iterator
 from fractions import Fraction
 
@@ -10,6 +11,8 @@ from reconcile.rates.system import System
 
 _MONTH_DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 _LOOKS_LIKE_CENTS = 20
+_LEAST_FORWARD = 10
+"""In $/MWh, for a month on-peak."""
 _LEAST_LOSS_PCT = Fraction(1, 5)
 _LEAST_PCT = {
     **dict.fromkeys(("sales_tax_pct", "block_1_pct"), Fraction(1)),
@@ -59,6 +62,20 @@ def _prices(inputs: Inputs, given: Given) -> Iterator[str]:
             )
 
 
+def _forwards(given: Given) -> Iterator[str]:
+    lists = [(given.section("market"), "on_peak_forward"), (given.section("nyiso"), "on_peak_price")]
+    lists += [(one.section("energy"), "hub_on_peak_price") for one in (given, *given.each("auctions"))]
+    for section, key in lists:
+        if key in section and 0 < (lowest := min(section.values[key])) < _LEAST_FORWARD:
+            yield f"An on-peak forward price is read as {lowest:f} $/MWh. If that is cents/kWh, multiply by 10."
+
+
+def _labels(system: System) -> Iterator[str]:
+    for label, count in Counter(load.payer.label for load in system.loads).items():
+        if count > 1:
+            yield f"{count} classes are labeled {label}, so the tariff does not tell their rates apart."
+
+
 def _fractions(given: Given) -> Iterator[str]:
     for key, least in _LEAST_PCT.items():
         if key in given.values and 0 < given[key].exact < least:
@@ -95,4 +112,4 @@ def cautions(inputs: Inputs, system: System) -> list[str]:
     given = system.sheet.given
     notes = [*_calendar(system), *_prices(inputs, given), *_fractions(given), *_fractions(given.section("dcfc"))]
     notes += [note for load in system.loads for note in _class(load)]
-    return list(dict.fromkeys([*notes, *_obligations(system)]))
+    return list(dict.fromkeys([*notes, *_forwards(given), *_labels(system), *_obligations(system)]))

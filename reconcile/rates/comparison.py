@@ -42,6 +42,17 @@ def check_comparable(old: Design, new: Design) -> None:
         )
 
 
+def stale_scale(old: Design, new: Design) -> list[str]:
+    """A warning if PSE&G's time-of-use rates were left behind by a new price, and otherwise nothing."""
+    before, after = (design.inputs.values.get("tou", {}).get("three_period_scale") for design in (old, new))
+    if before is None or before != after or old.weighted_price == new.weighted_price:
+        return []
+    return [
+        f"The weighted price changed, but tou.three_period_scale is still {after:f}, so the optional time-of-use "
+        "rates have not followed it in full. Give a new scale in the inputs before you rely on them."
+    ]
+
+
 def paired(old: Mapping[K, V], new: Mapping[K, V]) -> dict[K, tuple[V | None, V | None]]:
     """In the new order. What only the old has stays after the entry that it followed."""
     order, place = list(new), 0
@@ -96,7 +107,7 @@ def compare(old: Design, new: Design) -> Comparison:
     """Both designs bill the same usage: the new one's typical bills, or the old one's if it has none."""
     check_comparable(old, new)
     before, after = ({(rate.key, rate.unit): rate for rate in design.tariff} for design in (old, new))
-    found = Comparison(list(paired(before, after).values()))
+    found = Comparison(list(paired(before, after).values()), notes=stale_scale(old, new))
     for which, design in (("old", old), ("new", new)):
         if any(rate.with_tax is None for rate in design.tariff):
             found.left_out.append(f"The rates and bills with tax: give sales_tax_pct in the {which} design.")

@@ -1,7 +1,7 @@
 """A utility's inputs as a form: blocks of lines, each line with its cells across. Its writer and reader share this."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -116,12 +116,23 @@ def all_blocks(block: Block) -> Iterator[Block]:
         yield from all_blocks(inner)
 
 
-def in_form_words(text: str, utility: str) -> str:
+def _labels(title: str, prefix: str, block: Block) -> Iterator[tuple[str, str]]:
+    for line in block.lines:
+        label = f"{title}{line.label}"
+        yield f"{prefix}{line.key}", label
+        for field in line.kind.fields if isinstance(line.kind, Section) else ():
+            yield f"{prefix}{line.key}.{field.key}", f"{label}, {field.label}"
+
+
+def in_form_words(text: str, utility: str, classes: Iterable[str] = ()) -> str:
     """A note that names inputs by their TOML keys, with the form's labels in their place."""
     labels: dict[str, str] = {}
     for block in all_blocks(form(utility)):
-        labels |= {f"[{block.key}]": block.label, block.key: block.label}
-        labels |= {f"{block.key}.{line.key}": f"{block.label}: {line.label}" for line in block.lines}
-        labels |= {line.key: line.label for line in block.lines if line.key not in labels}
-    key = re.compile(r"\[\w+\]|\b[a-z]\w*[._][\w.]*\w")
-    return key.sub(lambda found: f'"{labels[found[0]]}"' if found[0] in labels else found[0], text)
+        labels = dict(_labels("", "", block)) | labels | {f"[{block.key}]": block.label, block.key: block.label}
+        labels |= _labels(f"{block.label}: ", f"{block.key}.", block)
+        for name in classes if block.key == "classes" else ():
+            labels[f"classes.{name}"] = f"{block.label} {name}"
+            labels |= _labels(f"{block.label} {name}: ", f"classes.{name}.", block)
+    # A key of one word would also match ordinary prose.
+    keys = sorted((key for key in labels if re.search(r"[._\[]", key)), key=len, reverse=True)
+    return re.sub(rf"(?<![\w./])(?:{'|'.join(map(re.escape, keys))})(?![\w/])", lambda key: f'"{labels[key[0]]}"', text)

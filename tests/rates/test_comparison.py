@@ -162,3 +162,23 @@ def test_the_commands_other_forms(tmp_path):
     for name, start in (("a.pdf", b"%PDF"), ("a.xlsx", b"PK")):
         run("rates", "compare", *both, "--out", tmp_path / name)
         assert (tmp_path / name).read_bytes().startswith(start)
+
+
+def test_time_of_use_rates_that_a_new_price_left_behind_are_named():
+    def warned(inputs):
+        return any(
+            "three_period_scale is still 1.2" in note for note in comparison_report(BASE, designed(inputs)).notes
+        )
+
+    inputs = sample("pseg")
+    assert not warned(inputs)
+    inputs["supply"]["auctions"][2]["bid"] = 130
+    assert warned(inputs)
+    inputs["tou"]["three_period_scale"] = Decimal("1.35")
+    assert not warned(inputs)
+
+
+def test_a_made_up_design_says_so_in_its_heading_and_beside_a_csv():
+    file = SAMPLES / "ace.toml"
+    assert "ACE's method. From made-up figures." in run("rates", "design", file).text
+    assert "from made-up figures" in run("rates", "compare", file, file, "--csv").text

@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 from reconcile.errors import Refused
-from reconcile.operations.rate_design import blank_form, example_inputs, inputs_file, inputs_from
+from reconcile.operations.rate_design import blank_form, design_from, example_inputs, inputs_file, inputs_from
 from reconcile.rates.design import design
 from reconcile.reading.rates.checking import checked_inputs
 from reconcile.reports.rates.as_json import design_data
@@ -300,3 +300,26 @@ def test_the_commands_read_a_workbook_and_overwrite_no_inputs(tmp_path):
     assert form.read_bytes() == written
     assert run("rates", "inputs", "--utility", "pseg", "--example", "--out", form, "--replace").status == 0
     assert inputs_from(form.read_bytes(), "in.xlsx").utility == "PSE&G"
+
+
+def test_a_result_does_not_replace_another_designs_form(tmp_path):
+    toml, last_year, results = SAMPLES / "ace.toml", tmp_path / "2025.xlsx", tmp_path / "design.xlsx"
+    (form := Form()).put("bid", "unfinished")
+    last_year.write_bytes(written := form.content())
+    assert "is a form of inputs" in run("rates", "design", toml, "--out", last_year).text
+    assert "is a form of inputs" in run("rates", "compare", toml, toml, "--out", last_year).text
+    assert last_year.read_bytes() == written
+    results.write_bytes(b"not a workbook")
+    assert [run("rates", "design", toml, "--out", results).status for _ in range(2)] == [0, 0]
+
+
+def test_a_note_on_a_class_or_a_season_names_it_by_its_label(tmp_path):
+    form, file = Form(), tmp_path / "in.xlsx"
+    form.put("#name", "R.L. M", nth=1)
+    form.put("loss_to_bulk_pct", 0.064, nth=1)
+    form.put("days", 121)
+    file.write_bytes(form.content())
+    notes = " ".join(design_from(file).notes)
+    assert '"Class R.L. M: Losses to the bulk system" is 0.064' in notes
+    assert '"Calendar: Days, summer" is 121' in notes
+    assert "_" not in notes

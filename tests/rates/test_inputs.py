@@ -200,3 +200,14 @@ def test_a_file_that_cannot_be_read_is_refused(tmp_path, content, words):
     assert (result.status, result.out) == (1, "")
     assert "in.toml" in result.err
     assert words in result.text
+
+
+@pytest.mark.parametrize("utility", ["pseg", "reco", "ace", "jcpl"])
+def test_a_forward_price_in_cents_and_a_repeated_label_are_noted(utility):
+    inputs = sample(utility)
+    usual = designed(inputs).notes
+    market = inputs.get("market") or inputs.get("energy") or inputs["auctions"][1]["energy"]
+    market.get("on_peak_forward", market.get("hub_on_peak_price"))[0] = Decimal("7.8")
+    list(inputs["classes"].values())[1]["label"] = "Residential"
+    for words in ("forward price is read as 7.8 $/MWh", "2 classes are labeled Residential"):
+        assert (words in " ".join(usual), words in " ".join(designed(inputs).notes)) == (False, True)

@@ -2,6 +2,7 @@
 
 import io
 from dataclasses import replace
+from datetime import date
 from decimal import Decimal
 
 import pytest
@@ -149,3 +150,15 @@ def test_the_command(tmp_path):
     file, out = SAMPLES / "reco.toml", tmp_path / "sheets.pdf"
     assert run("rates", "sheets", file, "--against", file, "--out", out).status == 0
     assert "Marked against the design effective June 1, 2026." in pages(out.read_bytes())[0]
+
+
+def test_a_redline_warns_of_last_years_revision_and_date():
+    earlier, inputs = designed(sample("ace")), sample("ace")
+    assert sheet_warnings(designed(inputs), earlier) == []
+    inputs["auctions"][2]["winning_bid"] = 130
+    assert sheet_warnings(designed(inputs), earlier) == [
+        "The sheets changed, but sheets.effective is 2026-06-01, no later than the earlier design's.",
+        "A sheet changed, but sheets.rscp.revision is still 12.",
+    ]
+    inputs["sheets"] |= {"effective": date(2027, 6, 1), "rscp": {"number": "75", "revision": 13}}
+    assert sheet_warnings(designed(inputs), earlier) == []

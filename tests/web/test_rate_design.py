@@ -9,6 +9,7 @@ import pytest
 
 from reconcile.operations.safekeeping import back_up
 from tests.rates.support import SAMPLES, each_utility
+from tests.rates.test_form import Form
 from tests.web.office import hidden, link, links, words
 
 OPEN = "/rate-design/open"
@@ -200,7 +201,7 @@ def test_files_put_in_the_folder_are_listed_and_followed(office):
     assert "own.toml needs correcting" in words(office.viewer.get(OPEN, 409, design="own"))
     assert faulty_fields(office.viewer.get("/look-ahead", 422, design="own")) == ["design"]
     (folder / "own.toml").write_bytes((SAMPLES / "ace.toml").read_bytes())
-    assert "own ACE 2026/27" in words(office.viewer.get("/rate-design"))
+    assert "own Made up ACE 2026/27" in words(office.viewer.get("/rate-design"))
 
 
 def test_the_look_ahead_takes_the_design_at_the_prices_shown(office):
@@ -218,3 +219,40 @@ def test_the_look_ahead_takes_the_design_at_the_prices_shown(office):
     other = office.viewer.get("/look-ahead", 422, design="sample:ace", design_from="2025-06")
     assert "“Rate design” is for ACE, but the book's preset is reco" in words(other)
     assert faulty_fields(office.viewer.get("/look-ahead", 422, design="plain", design_from="June")) == ["design_from"]
+
+
+def test_a_workbooks_notes_name_its_labels_also_once_it_is_saved_at_new_prices(office):
+    form = Form("pseg")
+    for key in ("docket", "capacity_kw", "standby_fee"):
+        form.put(key, None)
+    upload(office, form.content(), "form.xlsx")
+    changed = office.viewer.get(OPEN, design="form", price_3="130")
+    for page in (changed, office.preparer.post("/rate-design/save?design=form&price_3=130", name="Dearer")):
+        assert '"Tariff sheets: Docket number"' in words(page)
+        assert "The inputs are marked as a made-up example" in words(page)
+        assert re.findall(r"\w+_\w+|ciep\.", words(page)) == []
+    comparison = office.viewer.get(link(changed, "Comparison, Excel")).content
+    assert "capacity_kw" not in str([list(sheet.values) for sheet in openpyxl.load_workbook(io.BytesIO(comparison))])
+    assert set(kept(office)) == {"form.xlsx", "Dearer.xlsx"}
+
+
+def test_an_uploaded_workbook_comes_back_with_the_analysts_own_sheets(office):
+    form = Form("ace")
+    form.book.create_sheet("Workings")["A1"] = "=1+1"
+    page = upload(office, content := form.content(), "form.xlsx")
+    assert office.viewer.get(link(page, "Inputs workbook")).content == content
+
+
+def test_a_saved_example_does_not_pass_for_real(office):
+    upload(office)
+    upload(office, "made_up = true\n" + PLAIN, name="Example")
+    listed = words(office.viewer.get("/rate-design"))
+    assert ("Example Made up RECO" in listed, "plain RECO" in listed) == (True, True)
+    assert "The old figures are made up" in words(office.viewer.get(OPEN, design="plain", against="Example"))
+    assert "The old figures are made up" not in words(office.viewer.get(OPEN, design="plain", price_2="110"))
+
+
+def test_the_page_says_what_has_not_followed_a_typed_price(empty_office):
+    page = words(empty_office.viewer.get(OPEN, design="sample:pseg", price_3="130"))
+    assert page.count("time-of-use rates have not followed it") == 1
+    assert "At bids of 88.40, 97.15, 130 $/MWh" in page

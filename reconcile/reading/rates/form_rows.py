@@ -74,6 +74,18 @@ def _blocks(sheet: Sheet, archive: ZipFile, key_column: int) -> Iterator[FoundBl
     yield block
 
 
+def _key_column(sheet: Sheet) -> int | None:
+    return next((row.index(MARK) + 1 for row in islice(sheet.rows(), limits.TITLE_ROWS) if MARK in row), None)
+
+
+def is_form(content: bytes) -> bool:
+    """However faulty its figures are."""
+    try:
+        return any(map(_key_column, workbook_sheets(content, None, Findings(""))))
+    except Unreadable:
+        return False
+
+
 def found_blocks(content: bytes) -> list[FoundBlock]:
     """In the workbook's order. A sheet without the form's mark is the analyst's own."""
     if not content.startswith(b"PK"):
@@ -86,8 +98,7 @@ def found_blocks(content: bytes) -> list[FoundBlock]:
         raise Unreadable(f"it unpacks to more than the limit of {_UNPACKED_BYTES:,} bytes. Remove your own sheets.")
     blocks: list[FoundBlock] = []
     for sheet in workbook_sheets(content, None, Findings("")):
-        marked = (row.index(MARK) + 1 for row in islice(sheet.rows(), limits.TITLE_ROWS) if MARK in row)
-        if key_column := next(marked, None):
+        if key_column := _key_column(sheet):
             blocks += _blocks(sheet, archive, key_column)
         elif any(text.startswith(BLOCK) for row in islice(sheet.rows(), limits.TITLE_ROWS) for text in row):
             raise Unreadable(f'sheet "{sheet.name}" has lost its title row. Copy that whole row from another sheet.')

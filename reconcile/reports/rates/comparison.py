@@ -71,6 +71,6 @@ def comparison_report(
     if not all(all(pair) for pair in found.rates):
         notes.append("A rate that is in only one design was added or dropped, or the other design lacks its inputs.")
     about = f"Old: {_name(old, names[0])}. New: {_name(new, names[1])}. By {new.inputs.utility}'s method."
-    if any(design.inputs.values.get("made_up") for design in (old, new)):
+    if any(design.inputs.made_up for design in (old, new)):
         about += " From made-up figures."
     return Report("Comparison of BGS rate designs", about, new.inputs.values.get("company"), tables, notes)

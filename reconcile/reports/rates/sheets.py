@@ -1,12 +1,12 @@
 """A design's tariff sheets as PDF, clean or redlined. Its text reaches the templates as data, never as markup."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from importlib.resources import files
 from typing import Any
 
-from reconcile.rates.comparison import check_comparable, paired
+from reconcile.rates.comparison import check_comparable, paired, stale_scale
 from reconcile.rates.results import Design
 from reconcile.reports.pdf.fonts import unprintable
 from reconcile.reports.pdf.typesetter import typesetter
@@ -48,7 +48,7 @@ def _data(design: Design, earlier: Design | None) -> str:
         sheets.append(
             {"name": name, "in": [bool(before), bool(after)], "frames": [old_frame, frame], "clauses": clauses}
         )
-    made_up = any(one.inputs.values.get("made_up") for one in (old, design))
+    made_up = any(one.inputs.made_up for one in (old, design))
     against = earlier and {"effective": sheet_frame(earlier, "")["effective"]}
     return json.dumps({"sheets": sheets, "made_up": made_up, "against": against}, ensure_ascii=False)
 
@@ -64,6 +64,20 @@ def sheets_pdf(design: Design, earlier: Design | None = None) -> bytes:
         return press.pdf(_ENTRY, {"filing": data})
 
 
+def _not_updated(design: Design, earlier: Design) -> Iterator[str]:
+    """What is easily left as it was, when last year's inputs are brought up to date."""
+    old, new = (one.inputs.values.get("sheets", {}) for one in (earlier, design))
+    before = sheet_clauses(earlier)
+    changed = [sheet for sheet, clauses in sheet_clauses(design).items() if clauses != before.get(sheet)]
+    if changed and "effective" in old and "effective" in new and new["effective"] <= old["effective"]:
+        yield f"The sheets changed, but sheets.effective is {new['effective']}, no later than the earlier design's."
+    for sheet in changed:
+        was, now = (one.get(sheet, {}) for one in (old, new))
+        if "revision" in was and now.get("number") == was.get("number") and now.get("revision") == was["revision"]:
+            yield f"A sheet changed, but sheets.{sheet}.revision is still {now['revision']}."
+    yield from stale_scale(earlier, design)
+
+
 def sheet_warnings(design: Design, earlier: Design | None = None) -> list[str]:
     """What must be filled in, or looked at, before the sheets are filed."""
     values = design.inputs.values
@@ -77,6 +91,7 @@ def sheet_warnings(design: Design, earlier: Design | None = None) -> list[str]:
         f"The sheets cannot say where the first block of {rate.label} ends: give limit_kwh." for rate in blocked
     ]
     warnings += [f"Left out. {text}" for text in design.left_out if "particular hours" not in text]
+    warnings += _not_updated(design, earlier) if earlier else []
     if unprintable(_data(design, earlier)):
         warnings.append("Some characters may print as empty boxes: the fonts are for Latin, Greek and Cyrillic.")
     return warnings

@@ -1,6 +1,6 @@
 """One rate design, at its saved auction results or at new ones. Its form is the address, so a scenario is a link."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 
@@ -9,8 +9,9 @@ from starlette.responses import Response
 
 from reconcile.accounting.projection.assumptions import DESIGNED_SERVICE, is_preset_of
 from reconcile.errors import Refused
-from reconcile.operations.rate_design import inputs_file
+from reconcile.operations.rate_design import inputs_file, noted_design, worded_for
 from reconcile.operations.saved_designs import design_name
+from reconcile.rates.comparison import stale_scale
 from reconcile.rates.design import design
 from reconcile.rates.results import Design
 from reconcile.reports.rates.catalog import RESULTS
@@ -18,6 +19,7 @@ from reconcile.reports.rates.comparison import comparison_report
 from reconcile.reports.rates.layout import design_subject, shown_tables
 from reconcile.reports.rates.sheets import sheet_warnings, sheets_pdf
 from reconcile.reports.rates.workbook import design_workbook
+from reconcile.reports.tabular.report import Report
 from reconcile.web.downloads import download, report_download
 from reconcile.web.pages.rate_design import LIST, OPEN, saved_as
 from reconcile.web.pages.rate_design_results import results_of
@@ -38,6 +40,7 @@ pages = Pages()
 class _Pair:
     """The design that is shown, and the one that it is set beside, if there is one."""
 
+    scenario: Scenario
     new: Design
     old: Design | None
     names: tuple[str, str]
@@ -48,24 +51,41 @@ class _Pair:
             raise Refused("There is nothing to compare with. Change a price, or choose another design.")
         return self.old, self.new, self.names
 
+    def worded(self, notes: Sequence[str]) -> list[str]:
+        return worded_for(self.scenario.saved.path, self.new, notes)
 
-def _marked(result: Design) -> Design:
-    """A workbook leaves the page behind, so it must say for itself that it is made up."""
-    notes = ["The inputs are marked as a made-up example."] * bool(result.inputs.values.get("made_up"))
-    return replace(result, notes=[*notes, *result.notes])
+    def comparison(self) -> Report:
+        report = comparison_report(*self.compared)
+        return replace(report, notes=self.worded(report.notes))
+
+    def cautions(self) -> list[str]:
+        found = list(self.scenario.cautions())
+        if self.old:
+            found += self.worded(stale_scale(self.old, self.new))
+            if self.old.inputs.made_up and not self.new.inputs.made_up:
+                found.append(f"The old figures are made up: {self.names[0]} is marked as an example.")
+        return found
+
+    def before_filing(self, redlined: bool) -> list[str]:
+        """The page has a list of its own for what was left out."""
+        warnings = sheet_warnings(self.new, self.old if redlined else None)
+        return self.worded([text for text in warnings if not text.startswith("Left out")])
+
+
+def _inputs_file(scenario: Scenario, suffix: str) -> bytes:
+    """The saved file itself if it will do, since it has the analyst's formulas, sheets and comments."""
+    if scenario.changes or scenario.saved.path.suffix.lower() != suffix:
+        return inputs_file(scenario.inputs, suffix)
+    return scenario.saved.path.read_bytes()
 
 
 _DOWNLOADS: dict[str, Callable[[_Pair, str], Response]] = {
-    "workbook": lambda pair, stem: download(f"{stem} rates.xlsx", design_workbook(_marked(pair.new))),
-    "inputs": lambda pair, stem: download(f"{stem} inputs.xlsx", inputs_file(pair.new.inputs)),
+    "workbook": lambda pair, stem: download(f"{stem} rates.xlsx", design_workbook(pair.new)),
+    "inputs": lambda pair, stem: download(f"{stem} inputs.xlsx", _inputs_file(pair.scenario, ".xlsx")),
     "sheets": lambda pair, stem: download(f"{stem} tariff sheets.pdf", sheets_pdf(pair.new)),
     "redline": lambda pair, stem: download(f"{stem} redline.pdf", sheets_pdf(pair.new, pair.compared[0])),
-    "comparison-xlsx": lambda pair, stem: report_download(
-        comparison_report(*pair.compared), f"{stem} comparison", "xlsx"
-    ),
-    "comparison-pdf": lambda pair, stem: report_download(
-        comparison_report(*pair.compared), f"{stem} comparison", "pdf"
-    ),
+    "comparison-xlsx": lambda pair, stem: report_download(pair.comparison(), f"{stem} comparison", "xlsx"),
+    "comparison-pdf": lambda pair, stem: report_download(pair.comparison(), f"{stem} comparison", "pdf"),
 }
 
 
@@ -98,7 +118,7 @@ def _page(visit: Visit, scenario: Scenario) -> Response:
     try:
         if not query.faulty:
             beside = design(old) if against or scenario.changes else None
-            pair = _Pair(design(scenario.inputs), beside, (old_name, scenario.title))
+            pair = _Pair(scenario, noted_design(scenario.inputs, saved.path), beside, (old_name, scenario.title))
     except Refused as refusal:
         query.refusal = refusal
     if pair and form:
@@ -115,7 +135,7 @@ def _page(visit: Visit, scenario: Scenario) -> Response:
         pair=pair,
         subject=design_subject(pair.new) if pair else "",
         results=results_of(pair.new, pair.old) if pair else None,
-        sheet_warnings=[text for text in sheet_warnings(pair.new) if not text.startswith("Left out")] if pair else [],
+        sheet_warnings=pair.before_filing(redlined=bool(against)) if pair else [],
         parts=parts,
         part=part,
         tables=[table for table in tables if table.attachment == part],
@@ -133,7 +153,7 @@ def save(visit: Visit) -> Response:
     """The scenario is in the address, as it was on the page."""
     scenario, name = _scenario(visit), visit.form.read("name", design_name, required=True)
     if name and not visit.query.faulty:
-        content = inputs_file(scenario.inputs, ".toml") if scenario.changes else scenario.saved.path.read_bytes()
+        content = _inputs_file(scenario, scenario.saved.path.suffix.lower())
         if done := saved_as(visit, name, content, scenario.title):
             return done
     return _page(visit, scenario)

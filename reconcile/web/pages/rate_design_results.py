@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from reconcile.accounting.money import round_to
+from reconcile.rates.comparison import stale_scale
 from reconcile.rates.design import PROOF_PCT
 from reconcile.rates.results import Design
 from reconcile.reports.rates.comparison import comparison_report
@@ -57,6 +58,8 @@ def results_of(new: Design, old: Design | None) -> Results:
     rates = [row | with_tax.get((row["key"], row["rate"]), {}) for row in rates]
     title, bills = ("Typical bills, with tax", taxed_bills) if taxed_bills else ("Typical bills, before tax", bills)
     miss = max(abs(figure.exact) for figure in new.tables["summary"]["difference_pct"].values())
+    notes = [note for note in report.notes if old or "sales_tax_pct" not in note]
+    at_the_top = stale_scale(old or new, new)
     return Results(
         price,
         round_to(new.weighted_price / 10, 4),
@@ -65,5 +68,5 @@ def results_of(new: Design, old: Design | None) -> Results:
         next((row for row in bills if row["period"] == "Year"), None),
         miss <= PROOF_PCT,
         round_to(miss, 4),
-        [note.replace("either design", "the inputs") for note in report.notes if old or "sales_tax_pct" not in note],
+        [note.replace("either design", "the inputs") for note in notes if note not in at_the_top],
     )
