@@ -64,7 +64,12 @@ def paired(old: Mapping[K, V], new: Mapping[K, V]) -> dict[K, tuple[V | None, V 
 
 
 def _class_rates(design: Design, key: str) -> list[TariffRate]:
-    return [rate for rate in design.tariff if (rate.service, rate.rate_class) == ("RSCP", key)]
+    """A time-of-use option replaces only the energy charges of its base class."""
+    rscp = [rate for rate in design.tariff if rate.service == "RSCP"]
+    base = design.inputs.values.get("tou", {}).get("base_class")
+    is_option = base is not None and key in (f"{base}_tou2", f"{base}_tou3")
+    kept = [rate for rate in rscp if is_option and (rate.rate_class, rate.charge) == (base, "transmission")]
+    return [rate for rate in rscp if rate.rate_class == key] + kept
 
 
 def _periods(

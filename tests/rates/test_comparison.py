@@ -182,3 +182,9 @@ def test_a_made_up_design_says_so_in_its_heading_and_beside_a_csv():
     file = SAMPLES / "ace.toml"
     assert "ACE's method. From made-up figures." in run("rates", "design", file).text
     assert "from made-up figures" in run("rates", "compare", file, file, "--csv").text
+
+
+def test_a_time_of_use_option_pays_the_transmission_of_its_base_class():
+    # 180 kWh x 0.198664 + 495 x 0.093727 + 225 x 0.074496 + 900 x 0.023305 = 35.76 + 46.39 + 16.76 + 20.97
+    bill = ["Home on three periods", "Residential, three-period time of use", "Summer month", "900", "119.88"]
+    assert bill in [row[:5] for row in rows(comparison_report(BASE, BASE), "bills")]
