@@ -26,7 +26,7 @@ def _lines(one: Table) -> list[str]:
     if not rows:
         return [one.nothing]
     if one.key == "warnings":
-        return bullets(text for [text] in rows)
+        return bullets(text for _, text in rows)
     if one.key == "assumptions":  # As a table they are too wide for a terminal.
         return bullets(
             f"{service}, {subject.lower()} ({months}): {value}. {source}."

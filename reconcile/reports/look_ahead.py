@@ -11,7 +11,7 @@ from reconcile.accounting.projection.assumptions import given_for, option, seaso
 from reconcile.accounting.projection.basis import Assumed
 from reconcile.accounting.projection.closes import LookAhead, Projection
 from reconcile.accounting.tariff import by_voltage, with_tax
-from reconcile.reports.look_ahead_columns import ASSUMED, CLEARING, CLOSES, MONTHS, SUMMARY
+from reconcile.reports.look_ahead_columns import ASSUMED, CLEARING, CLOSES, MONTHS, SUMMARY, WARNINGS
 from reconcile.reports.look_ahead_notes import notes, warnings
 from reconcile.reports.pdf.published import Published, proposed
 from reconcile.reports.tabular.report import Column, Report, Table, Value, money
@@ -173,7 +173,7 @@ def look_ahead_report(ahead: LookAhead) -> Report:
     projected = [charge for close in ahead.base.closes for charge in close.charges.values()]
     capped = any(charge.limit is not None for charge in projected)
     printed = "billed_rate" if any(charge.by_voltage for charge in projected) else "rate_with_tax"
-    warned: list[Sequence[Value]] = [[text] for text in warnings(ahead)]
+    warned: list[Sequence[Value]] = list(enumerate(warnings(ahead), 1))
     cleared = [row[:-1] for row in _clearings(ahead, in_words=True)]  # The warnings say what is lacking.
 
     def cut(key: str, title: str, keys: str, beside: str) -> Table:
@@ -182,8 +182,7 @@ def look_ahead_report(ahead: LookAhead) -> Report:
     charges = f"file_by rate {printed} order" + " uncapped_rate cap capped" * capped
     balances = "through interest balance to_recover carried_out"
     tables = [
-        *[Table("warnings", "Warnings", [Column("warning", "Before you rely on the figures", "text")], warned)]
-        * bool(warned),
+        *[Table("warnings", "Warnings", WARNINGS, warned)] * bool(warned),
         Table("summary", "Summary", SUMMARY, list(_summary(ahead))),
         cut("charges", "Charges", charges, "base_rate rate_difference"),
         cut("balances", "Balances and interest", balances, "base_interest base_balance"),

@@ -35,6 +35,7 @@ CLOSES = (
     Column("rate_difference", "Difference"),
     Column("bill_difference", "Difference"),
 )
+WARNINGS = (Column("number", "No."), Column("warning", "Before you rely on the figures", "text"))
 SUMMARY = (
     _SERVICE,
     _CASE,
