@@ -60,30 +60,37 @@ class _Reader:
             raise SystemExit(f"{path} answered {response.status}:\n{page[-2000:]}")
         return page
 
-    def browse(self, seed: int, rows: int, goes_on: Callable[[], bool]) -> Timed:
-        """With no pause between pages."""
-        random, timed = Random(seed), []
+    def browse(self, seed: int, rows: int, goes_on: Callable[[], bool], anew: bool) -> Timed:
+        """With no pause between pages. `anew` gives each an address that the reader has not seen."""
+        random = Random(seed)
+        timed: Timed = []
         while goes_on():
             pages = list(_pages(random, rows).items())
             for name, path in random.sample(pages, len(pages)):
                 began = time.perf_counter()
-                self.fetch(path)
+                self.fetch(f"{path}{'&' if '?' in path else '?'}n={len(timed)}" if anew else path)
                 timed.append((name, (time.perf_counter() - began) * 1000))
         return timed
 
 
 @contextmanager
 def _running(book: NewBook, *arguments: object) -> Iterator["subprocess.Popen[str]"]:
-    with subprocess.Popen(book.command(*arguments), stdout=subprocess.PIPE, text=True, env=WITHOUT_A_BOOK) as process:
+    with subprocess.Popen(
+        book.command(*arguments), stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, env=WITHOUT_A_BOOK
+    ) as process:
         try:
             yield process
         finally:
             process.terminate()
 
 
-def _all_browse(readers: Sequence[_Reader], first_seed: int, rows: int, goes_on: Callable[[], bool]) -> Timed:
+def _all_browse(
+    readers: Sequence[_Reader], first_seed: int, rows: int, goes_on: Callable[[], bool], anew: bool = False
+) -> Timed:
     with ThreadPoolExecutor(len(readers)) as pool:
-        runs = [pool.submit(reader.browse, seed, rows, goes_on) for seed, reader in enumerate(readers, first_seed)]
+        runs = [
+            pool.submit(reader.browse, seed, rows, goes_on, anew) for seed, reader in enumerate(readers, first_seed)
+        ]
         return [one for run in runs for one in run.result()]
 
 
@@ -118,6 +125,8 @@ def main() -> None:
             port = next(int(at[1]) for line in server.stdout or () if (at := re.search(r"0.1:([0-9]+)", line)))
             readers, end = [_Reader(port) for _ in range(args.readers)], time.monotonic() + args.seconds
             alone = _all_browse(readers, 0, args.rows, lambda: time.monotonic() < end)
+            end = time.monotonic() + args.seconds
+            anew = _all_browse(readers, 2 * args.readers, args.rows, lambda: time.monotonic() < end, anew=True)
             with _running(book, "import", book.work / "more.csv", "--prior-period", "--add") as importing:
                 beside = _all_browse(readers, args.readers, args.rows, lambda: importing.poll() is None)
                 if importing.returncode:
@@ -125,7 +134,8 @@ def main() -> None:
     print(
         f"| {args.readers} readers, {args.rows:,} rows | Pages | Median | 95% within | Slowest |\n|---|---|---|---|---|"
     )
-    print(_line("From a server just started", alone), _line("During an import of as many more", beside), sep="\n")
+    print(_line("From a server just started", alone), _line("With no page seen twice", anew), sep="\n")
+    print(_line("During an import of as many more", beside))
     by_page = defaultdict(list)
     for one in alone if args.by_page else ():
         by_page[one[0]].append(one)

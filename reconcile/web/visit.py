@@ -1,5 +1,6 @@
 """One request by someone who is logged in: who they are, what they sent, and the ways to answer."""
 
+import hashlib
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -49,8 +50,8 @@ class Visit:
         return self.site.today()
 
     @cached_property
-    def _state(self) -> Hashable:
-        return self.head, self.site.book.book_toml()
+    def state(self) -> Hashable:
+        return self.head, hashlib.sha256(self.site.book.book_toml()).digest()
 
     @cached_property
     def templates(self) -> Hashable:
@@ -68,7 +69,7 @@ class Visit:
 
     def remember(self, key: Hashable, work: Callable[[], T]) -> T:
         """A result that everyone shares until the chain or book.toml changes. Do not alter it."""
-        return self.site.remember((self._state, key), work)
+        return self.site.remember((self.state, key), work)
 
     @cached_property
     def ledger(self) -> Ledger:

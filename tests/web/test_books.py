@@ -4,6 +4,7 @@ import csv
 import io
 import shutil
 import zipfile
+from datetime import date
 from decimal import Decimal
 from pathlib import Path
 
@@ -102,6 +103,17 @@ def test_the_auditors_download_has_each_declared_charge(office):
     with_scc(office.desk)
     archive = zipfile.ZipFile(io.BytesIO(office.viewer.get("/roll-forward", **{"as": "zip"}).content))
     assert {"posting-detail.csv", "SCC/posting-detail.csv"} <= set(archive.namelist())
+
+
+def test_a_page_that_was_seen_follows_the_book_the_day_and_the_person(office):
+    assert "In 4 days" in words(office.viewer.get("/"))
+    assert "Upload files" not in words(office.viewer.get("/")) and "Upload files" in words(office.preparer.get("/"))
+    office.site.today = lambda: date(2025, 5, 17)
+    assert "1 day overdue" in words(office.viewer.get("/"))
+    office.desk("user", "change", "viewer", "--role", "preparer")
+    assert "Upload files" in words(office.viewer.get("/"))
+    office.desk.configure("interest.spread_bp = 0")
+    assert "1,174,767.61" not in words(office.viewer.get("/"))
 
 
 def test_paging_and_searching_lose_no_posting(office):

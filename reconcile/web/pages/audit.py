@@ -15,6 +15,7 @@ from reconcile.reports.history import what_was_done
 from reconcile.reports.tabular.report import Column, Report, Table
 from reconcile.web.downloads import FORMS, report_download
 from reconcile.web.routing import Pages
+from reconcile.web.steady import steady
 from reconcile.web.visit import Visit
 
 PAGE = 50
@@ -43,6 +44,7 @@ def _report(visit: Visit, lines: list[tuple[chain.Entry, str]]) -> Report:
 
 
 @pages.get("/audit", "viewer")
+@steady
 def audit(visit: Visit) -> Response:
     lines = visit.remember("audit", lambda: [(entry, _what(entry)) for entry in reversed(history(visit.book))])
     actors, types = (sorted({getattr(entry, name) for entry, _ in lines}) for name in ("actor", "type"))

@@ -22,6 +22,7 @@ from reconcile.web.downloads import FORMS, download, report_download
 from reconcile.web.fields import Fields
 from reconcile.web.pages.sources import rows_around
 from reconcile.web.routing import Pages
+from reconcile.web.steady import steady
 from reconcile.web.visit import Visit
 
 PAGE = 50
@@ -76,6 +77,7 @@ def _export(visit: Visit, selected: Selected, form: str) -> Response:
 
 
 @pages.get("/ledger", "viewer")
+@steady
 def ledger(visit: Visit) -> Response:
     query, chart = visit.query, visit.ledger.settings.chart
     wanted, page, form = _filter(query, chart), query.whole("page") or 1, query.choice("as", FORMS)

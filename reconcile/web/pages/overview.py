@@ -18,6 +18,7 @@ from reconcile.web.charts import Chart, Series, Style, line_chart
 from reconcile.web.pages.closes import all_closes, all_statuses
 from reconcile.web.pages.roll_forward import all_balances
 from reconcile.web.routing import Pages
+from reconcile.web.steady import steady
 from reconcile.web.visit import Visit
 
 MONTHS_CHARTED = 60
@@ -88,6 +89,7 @@ def _latest_closes(visit: Visit) -> list[RecordedClose]:
 
 
 @pages.get("/", "viewer")
+@steady
 def overview(visit: Visit) -> Response:
     month, statuses = Month.of(visit.today.year, visit.today.month), all_statuses(visit)
     return visit.render(

@@ -15,6 +15,7 @@ from reconcile.reports.book_tables import SIGNS, roll_forward_report, sections_i
 from reconcile.reports.explanation import interest_formula
 from reconcile.web.downloads import FORMS, download, report_download, zipped
 from reconcile.web.routing import Pages
+from reconcile.web.steady import steady
 from reconcile.web.visit import Visit
 
 pages = Pages()
@@ -56,6 +57,7 @@ def _export(visit: Visit, chosen: Balances, form: str) -> Response:
 
 
 @pages.get("/roll-forward", "viewer")
+@steady
 def roll_forward(visit: Visit) -> Response:
     query, balances = visit.query, all_balances(visit)
     deferral, form = query.choice("deferral", balances), query.choice("as", (*FORMS, "zip"))
@@ -75,6 +77,7 @@ def roll_forward(visit: Visit) -> Response:
 
 
 @pages.get("/roll-forward/{deferral}/{month}", "viewer")
+@steady
 def month(visit: Visit, deferral: str, month: str) -> Response:
     own = {str(one.month): one for one in all_balances(visit).get(deferral, ())}
     if not (balance := own.get(month)):
