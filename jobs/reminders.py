@@ -75,7 +75,9 @@ def _setback(one: Preparation) -> tuple[str, Sequence[str]]:
         return "has changed since it was prepared, and waits for a person to prepare it again", one.changes
     if one.state == "sent back":
         return "was sent back, and waits to be put right", [one.comment]
-    return "was prepared with a rate or date of its own, and waits for a person to close it", []
+    return "was not approved before approval was switched off, and waits for a person", [
+        f"{one.entry.actor} prepared it."
+    ]
 
 
 def _remind_to_close(run: Run, standing: Standing) -> None:

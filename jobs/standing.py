@@ -18,6 +18,7 @@ from reconcile.accounting.months import Month
 from reconcile.accounting.schedule import Cycle
 from reconcile.operations import templates
 from reconcile.operations.approval import changes_since
+from reconcile.operations.approval_state import SCHEDULER as SCHEDULER
 from reconcile.operations.approval_state import Preparation, stored_preparations
 from reconcile.operations.book import Book, Session
 from reconcile.operations.closing import CloseRequest
@@ -25,9 +26,6 @@ from reconcile.operations.filed import filed_days
 from reconcile.operations.journals import entries_due
 from reconcile.operations.packages import naming
 from reconcile.operations.state import StoredClose, stored_closes
-
-SCHEDULER = " (scheduler)"
-"""Ends the actor's name in each entry that a pass makes."""
 
 
 @dataclass(frozen=True)
@@ -73,8 +71,10 @@ class Standing:
         """Whether a pass must keep its hands off the next close, because of how that was last prepared."""
         if (one := self.preparation) is None:
             return False
-        if one.state == "superseded":  # Approval was switched off. A person's choices still stand.
-            return bool(one.record.filed) or one.record.issued != one.record.close.cycle.file_by
+        if (
+            one.state == "superseded"
+        ):  # Approval was switched off. What a person put up for review is not ours to finish.
+            return not one.entry.actor.endswith(SCHEDULER)
         return not (one.entry.actor.endswith(SCHEDULER) and one.changes)
 
     @property

@@ -172,6 +172,10 @@ def run_close(args: Namespace) -> None:
     beside(*_review(filing), "")
     notify(closed.notices)
     notify(filing_warnings(filing), "Warning")
+    if closed.preparation and (step := filing.last_step("prepared")) and step.warning:
+        notify(
+            [f"{step.warning} Submit it in the browser, or have an admin add your account under that name."], "Warning"
+        )
     beside(_outcome(closed, args.preview))
 
 

@@ -4,16 +4,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from db.sources import Source
 from db.writer import EntryWriter
 from reconcile.errors import Fault, Refused
 from reconcile.operations import attachments
 from reconcile.operations.approval_basis import differences, moved_figures
 from reconcile.operations.approval_notices import tell_ended
+from reconcile.operations.approval_people import preparer_warning, why_barred
 from reconcile.operations.approval_state import (
     Preparation,
     checked_comment,
     is_required,
-    same_person,
     stored_preparation,
     stored_preparations,
 )
@@ -78,6 +79,18 @@ def preparations(book: Book, name: str | None = None) -> list[Preparation]:
         ]
 
 
+def bar_to_approving(book: Book, preparation: Preparation) -> str | None:
+    """Why the book's actor may not approve it, and what can be done instead."""
+    with book.database.reading() as connection:
+        return why_barred(connection, preparation, book.actor)
+
+
+def warning_of(book: Book, preparation: Preparation) -> str:
+    """What an approver should know of who prepared it; usually nothing."""
+    with book.database.reading() as connection:
+        return preparer_warning(connection, preparation)
+
+
 def _check_waiting(preparation: Preparation) -> None:
     if not (entry := preparation.ended_by):
         return
@@ -89,7 +102,18 @@ def _check_waiting(preparation: Preparation) -> None:
     raise Refused(f"This preparation of the close effective {preparation.name} {what}, and no longer waits.")
 
 
-def _approve(book: Book, session: Session, preparation: Preparation, comment: str) -> None:
+def _check_files(name: str, files: Sequence[Source], seen: int | None) -> None:
+    """None is ever removed, so their number says which the approver saw."""
+    if seen is None or seen == len(files):
+        return
+    raise Refused(
+        f"The supporting files of the close effective {name} are not those that you saw, so it was not approved. "
+        "Look at them, and approve it again.",
+        [Fault(f"{file.actor} has since attached {file.name}.") for file in files[seen:]],
+    )
+
+
+def _approve(book: Book, session: Session, preparation: Preparation, comment: str, files_seen: int | None) -> None:
     _check_waiting(preparation)
     proposal, changes = _again(book, session, preparation, every_row=True)
     if changes or proposal is None:
@@ -99,6 +123,7 @@ def _approve(book: Book, session: Session, preparation: Preparation, comment: st
             map(Fault, changes),
         )
     files = attachments.attached_to_close(session.connection, preparation.name)
+    _check_files(preparation.name, files, files_seen)
     approval = {
         "preparation": preparation.id,
         "prepared_by": preparation.entry.actor,
@@ -109,15 +134,18 @@ def _approve(book: Book, session: Session, preparation: Preparation, comment: st
     tell_ended(session, replace(preparation, ended_by=entry))
 
 
-def approve(book: Book, preparation_id: int, comment: str = "") -> Closed:
-    """Makes the close. The package is written after it commits; approving again only finishes a missing one."""
+def approve(book: Book, preparation_id: int, comment: str = "", files_seen: int | None = None) -> Closed:
+    """Makes the close. The package is written after it commits; approving again only finishes a missing one.
+
+    `files_seen` is the number of supporting files that the approver was shown.
+    """
     comment = checked_comment(comment)
     with book.writing() as session:
         preparation = stored_preparation(session.connection, preparation_id)
-        if same_person(book.actor, preparation.entry.actor):
-            raise Refused(f"{preparation.entry.actor} prepared this close, so another person must approve it.")
+        if barred := why_barred(session.connection, preparation, book.actor):
+            raise Refused(barred)
         if not (already_closed := preparation.state == "approved"):
-            _approve(book, session, preparation, comment)
+            _approve(book, session, preparation, comment, files_seen)
         elif any(c.reopening and c.entry == preparation.ended_by for c in stored_closes(session.connection)):
             raise Refused(f"The close effective {preparation.name} has been reopened. It must be prepared again.")
     package = finish_package(book, preparation.effective, preparation.deferral)

@@ -15,7 +15,7 @@ from reconcile.accounting.close_record import CloseRecord
 from reconcile.accounting.journal import JournalEntry
 from reconcile.accounting.money import amount, figure
 from reconcile.accounting.tie_out import tie_out
-from reconcile.operations.approval_state import is_required
+from reconcile.operations.approval_state import Preparation, is_required
 from reconcile.operations.state import encoded, standing_closes
 from reconcile.reports.filing import Closing
 
@@ -98,9 +98,11 @@ def basis_of(
     }
 
 
-def fingerprint(connection: Connection, basis: Basis) -> str:
-    """It covers whether approval is required, so that a button that said Submit never closes."""
-    return chain.digest([is_required(connection), sorted(basis.items())])
+def fingerprint(connection: Connection, basis: Basis, waiting: Preparation | None = None) -> str:
+    """It covers whether approval is required, so that a button that said Submit never closes, and the preparation
+    that waits, so that none is superseded unseen.
+    """
+    return chain.digest([is_required(connection), sorted(basis.items()), waiting and waiting.id])
 
 
 def differences(was: Basis, now: Basis) -> Iterator[str]:

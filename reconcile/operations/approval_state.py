@@ -15,6 +15,8 @@ from reconcile.errors import Refused
 from reconcile.operations.state import StoredClose
 
 LONGEST_COMMENT = 2_000
+SCHEDULER = " (scheduler)"
+"""Ends the actor's name in each entry that a pass makes. No account's name can."""
 
 State = Literal["waiting", "approved", "sent back", "superseded"]
 
@@ -76,6 +78,10 @@ class Preparation:
 
 def same_person(one: str, other: str) -> bool:
     return folded(one) == folded(other)
+
+
+def is_scheduler(actor: str) -> bool:
+    return actor.endswith(SCHEDULER)
 
 
 def checked_comment(text: str, what: str = "comment") -> str:

@@ -28,7 +28,7 @@ class CloseRequest:
     """For the approver and the workpapers."""
     attachments: Sequence[Attachment] = ()
     fingerprint: str | None = None
-    """A preview's. The close is refused if anything that it uses has changed since."""
+    """A preview's. The close is refused if anything that it uses, or what waits for approval, has changed since."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,18 @@ class Closed:
     already_prepared: bool = False
     fingerprint: str | None = None
     """Of what a preview used, for `CloseRequest`; None if the close is already made."""
+    added_files: Sequence[str] = ()
+    """The supporting files that were added to a close that was already prepared."""
+
+    @property
+    def repeat_notice(self) -> str | None:
+        """What to tell someone whose submission made no preparation."""
+        if not self.already_prepared:
+            return None
+        added = (
+            f"only the files were added: {', '.join(self.added_files)}" if self.added_files else "nothing was added."
+        )
+        return f"This close was already submitted just so, as entry {self.preparation}, and {added}"
 
     @property
     def status(self) -> str:

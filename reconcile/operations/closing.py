@@ -11,8 +11,8 @@ from reconcile.operations.close_requests import made_already as _already_closed
 from reconcile.operations.journals import earlier_notice
 from reconcile.operations.packages import finish_draft, finish_package
 from reconcile.operations.preparing import prepare
-from reconcile.operations.previewing import as_previewed, preview
-from reconcile.operations.proposals import _check_order, check_prints, next_record, store_close
+from reconcile.operations.previewing import check_as_previewed, preview
+from reconcile.operations.proposals import _check_order, check_prints, next_record, propose, store_close
 from reconcile.operations.reopening import Reopened, reopen
 
 __all__ = [
@@ -29,7 +29,8 @@ __all__ = [
 
 
 def _store(book: Book, session: Session, request: CloseRequest) -> None:
-    check_prints(session, proposal := as_previewed(book, session, request))
+    check_as_previewed(session.connection, proposal := propose(book, session, request), request)
+    check_prints(session, proposal)
     add_to_close(session.connection, session.stamp, proposal.record.close.name, request.attachments)
     store_close(session, proposal, {"note": request.note} if request.note else {})
 
@@ -39,19 +40,22 @@ def close(book: Book, request: CloseRequest) -> Closed:
 
     The package is written after the entry commits; doing the same again finishes a missing one.
     """
-    note, files = checked_comment(request.note, "note"), checked(request.attachments)
-    name, preparation, already_prepared = close_name(request.effective, request.deferral), None, False
+    request = replace(request, note=checked_comment(request.note, "note"), attachments=checked(request.attachments))
+    name, prepared = close_name(request.effective, request.deferral), None
     with book.writing() as session:
         connection = session.connection
         if already_closed := _already_closed(connection, request) is not None:
-            add_to_close(connection, session.stamp, name, files)
+            add_to_close(connection, session.stamp, name, request.attachments)
         elif is_required(connection):
-            preparation, already_prepared = prepare(session, as_previewed(book, session, request), note, files)
+            prepared = prepare(book, session, request)
         else:
-            _store(book, session, replace(request, note=note, attachments=files))
-    if preparation:
+            _store(book, session, request)
+    if prepared:
+        preparation, already_prepared, added = prepared
         draft = finish_draft(book, preparation)
-        return Closed(draft.filing, draft.folder, False, session.notices, preparation, already_prepared)
+        return Closed(
+            draft.filing, draft.folder, False, session.notices, preparation, already_prepared, added_files=added
+        )
     package = finish_package(book, request.effective, request.deferral)
     return Closed(
         package.filing, package.folder, already_closed, [*session.notices, *earlier_notice(package.filing.journal)]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from sqlalchemy import Connection
 
-from db import chain, sources
+from db import chain, manual, sources
 from reconcile.accounting.books import Books
 from reconcile.accounting.close_record import CloseRecord
 from reconcile.accounting.journal import JournalEntry
@@ -13,11 +13,12 @@ from reconcile.accounting.ledger_rows import LedgerRow, masked
 from reconcile.accounting.tie_out import tie_out
 from reconcile.errors import Refused
 from reconcile.operations import attachments
+from reconcile.operations.approval_people import preparer_warning
 from reconcile.operations.approval_state import Preparation, stored_preparations
 from reconcile.operations.journals import exported_entries, journal_in, journal_of, signature
 from reconcile.operations.listing import posted_in, rows_of
 from reconcile.operations.state import StoredClose, books_before, settings_of, standing_closes, stored_closes
-from reconcile.reports.filing import Closing, Filing, InputFile, Reopening, Step
+from reconcile.reports.filing import Closing, Filing, InputFile, ManualPosting, Reopening, Step
 
 
 def _listed(file: sources.Source) -> InputFile:
@@ -43,6 +44,16 @@ def _estimates(connection: Connection, books: Books, record: CloseRecord) -> lis
     gone = {row.origin_id for row in rows_of(connection, [batch for batch in batches if batch.role == "replacement"])}
     rows = rows_of(connection, [batch for batch in batches if batch.role == "row"])
     return [masked(row) for row in rows if row.id not in gone]
+
+
+def _manual(connection: Connection, postings: Sequence[LedgerRow]) -> Iterator[ManualPosting]:
+    """A reason can name a customer just as a memo can, so it is masked in the same way."""
+    entries = {entry.id: entry for entry in manual.entries(connection)}
+    for row in postings if entries else ():
+        if entry := entries.get(row.entry):
+            reason = masked(row._replace(memo=entry.content["manual"]["reason"])).memo
+            files = [one["name"] for one in entry.content["sources"] if one["type"] == attachments.TYPE]
+            yield ManualPosting(row, signature(entry), reason, files)
 
 
 def draft_filing(
@@ -74,6 +85,7 @@ def draft_filing(
         inputs=input_files(connection, entry),
         templates=templates,
         previous_templates=_kept_templates(connection, earlier[-1].entry) if earlier else None,
+        manual=list(_manual(connection, postings)),
     )
 
 
@@ -86,22 +98,34 @@ def _kept_templates(connection: Connection, entry: chain.Entry) -> dict[str, str
     return templates
 
 
-def _steps(connection: Connection, close: StoredClose) -> Iterator[Step]:
-    """The review that led to a close or a preparation: each round that was sent back, and then its own."""
+def _rounds(connection: Connection, own: Sequence[Preparation], entry: chain.Entry) -> Iterator[Step]:
+    """A round that another preparation superseded is left out."""
+    for one in own:
+        ended = one.ended_by
+        if not ended or ended.type != "prepare":
+            yield Step("prepared", signature(one.entry), one.note, preparer_warning(connection, one, entry.id))
+        if ended and one.state != "superseded":
+            yield Step("approved" if one.state == "approved" else "sent back", signature(ended), one.comment)
+
+
+def _steps(connection: Connection, close: StoredClose) -> list[Step]:
+    """The review that led to a close or a preparation: its rounds, and any switching of approval since the first."""
     entry = close.entry
     since = max((one.entry.id for one in stored_closes(connection, entry.id) if one.name == close.name), default=0)
-    for one in stored_preparations(connection, entry.id + 1):
-        if one.name == close.name and one.id > since and one.state != "superseded":
-            yield Step("prepared", signature(one.entry), one.note)
-            if one.ended_by:
-                yield Step("approved" if one.state == "approved" else "sent back", signature(one.ended_by), one.comment)
-    if entry.type == "close" and entry.content.get("note"):
-        yield Step("closed", signature(entry), entry.content["note"])
+    own = [one for one in stored_preparations(connection, entry.id + 1) if one.name == close.name and one.id > since]
+    steps = list(_rounds(connection, own, entry))
+    for switch in chain.entries(connection, "approval", before=entry.id):
+        if own and switch.id > own[0].id:
+            step = Step("switched approval off", signature(switch), switch.content["reason"])
+            steps.append(replace(step, did="switched approval on") if switch.content["required"] else step)
+    if entry.type == "close" and not entry.content.get("approval") and (steps or entry.content.get("note")):
+        steps.append(Step("closed", signature(entry), entry.content.get("note", "")))
+    return sorted(steps, key=lambda step: step.by.entry)
 
 
 def _reviewed(connection: Connection, filing: Filing, close: StoredClose) -> Filing:
     files = attachments.attached_to_close(connection, close.name, close.entry.id + 1)
-    return replace(filing, steps=list(_steps(connection, close)), supporting=[_listed(file) for file in files])
+    return replace(filing, steps=_steps(connection, close), supporting=[_listed(file) for file in files])
 
 
 def prepared_filing(connection: Connection, preparation: Preparation) -> Filing:

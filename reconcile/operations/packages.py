@@ -157,4 +157,7 @@ def write_filing(
         return finish_package(book, effective, deferral)
     with book.database.reading() as connection:
         filing = stored_filing(connection, standing_close(connection, effective, deferral))
-    return write_copy(book, replace(filing, record=replace(filing.record, issued=issued or filing.record.issued)), out)
+    if issued and issued != filing.record.issued:
+        approved = filing.record.issued if filing.last_step("approved") else None
+        filing = replace(filing, record=replace(filing.record, issued=issued), approved_issued=approved)
+    return write_copy(book, filing, out)

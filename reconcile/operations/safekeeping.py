@@ -11,6 +11,8 @@ from sqlalchemy import Connection, inspect
 from db import chain, copying, integrity, schema
 from db.database import Database, postgresql_url
 from reconcile.errors import Fault, Refused
+from reconcile.operations.approval_people import account_names
+from reconcile.operations.approval_state import is_required
 from reconcile.operations.archives import backup_path, unpack, write_archive
 from reconcile.operations.book import Book, database_of, open_book, open_in
 from reconcile.operations.places import ID_FILE, INBOX, SQLITE_FILE
@@ -59,11 +61,28 @@ def _write_id(connection: Connection, folder: Path) -> None:
     unfinished.replace(folder / ID_FILE)
 
 
+def _controls(connection: Connection, is_rolled_back: bool = True) -> tuple[str, ...]:
+    """A restore can lift a control without anyone's having switched it off."""
+    required = is_required(connection)
+    if not (required or account_names(connection)):
+        return ()
+    approval = "Approval of closes is required in the restored book."
+    if not required:
+        approval = "Approval of closes is NOT required in the restored book, so a close is final, the scheduler's too."
+    undone = (
+        "Any change since the backup to that requirement, or to accounts, roles, passwords and tokens, is undone: a "
+        "revoked token, a disabled account and an old password work again. Have an admin check them before you run the "
+        "scheduler or let people in."
+    )
+    return (approval, undone) if is_rolled_back else (approval,)
+
+
 def _restore_to(server: Database, backup: Book, verified: Verified) -> Restored:
     with backup.database.reading() as source:
         with server.reading() as target:
             is_current = schema.revision(target) == schema.REVISIONS[-1]
             notices = catch_up(backup.folder, source, target) if continues(target, source) else ()
+            controls = _controls(target, is_rolled_back=False) if notices else _controls(source)
         if not notices:
             with server.writing() as target:
                 _fill(source, target)
@@ -71,7 +90,7 @@ def _restore_to(server: Database, backup: Book, verified: Verified) -> Restored:
             refusal = "The ledger at RECONCILE_DATABASE_URL does not verify. Restore into an empty database."
             verified = _verified(Book(backup.folder, server), refusal)
         _write_id(source, backup.folder)
-    return Restored(verified, notices)
+    return Restored(verified, (*notices, *controls))
 
 
 def _restore_in(staging: Path, archive: Path, server: Database | None) -> Restored:
@@ -83,7 +102,8 @@ def _restore_in(staging: Path, archive: Path, server: Database | None) -> Restor
     for name in (INBOX, book.filings.name):
         (staging / name).mkdir(exist_ok=True)
     if not server:
-        return Restored(verified)
+        with database.reading() as connection:
+            return Restored(verified, _controls(connection))
     restored = _restore_to(server, book, verified)
     for file in staging.glob(f"{SQLITE_FILE}*"):
         file.unlink()

@@ -7,9 +7,9 @@ from datetime import date
 from reconcile.accounting.books import Books, close_name
 from reconcile.accounting.due import DueClose, due_close
 from reconcile.operations.approval import changes_since
-from reconcile.operations.approval_state import Preparation, is_required, stored_preparations
+from reconcile.operations.approval_state import Preparation, is_required, is_scheduler, stored_preparations
 from reconcile.operations.book import Book, Session
-from reconcile.operations.state import standing_closes
+from reconcile.operations.state import standing_closes, stored_closes
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,8 @@ class Status:
     """The next close's latest, if it waits (then with its `changes`) or was sent back."""
     last_approved: Preparation | None
     """That of the last close, if it was approved."""
+    interrupted: Preparation | None = None
+    """A person's preparation of the next close, if it was the latest when approval was switched off."""
 
     @property
     def deferral(self) -> str | None:
@@ -41,13 +43,16 @@ def _status(book: Book, session: Session, books: Books, day: date) -> Status:
     own = [one for one in stored_preparations(connection) if one.deferral == deferral]
     closes = standing_closes(connection, deferral)
     approved = next((one for one in own if closes and one.ended_by == closes[-1].entry), None)
-    latest = own[-1] if own else None
+    latest, interrupted = own[-1] if own else None, None
+    if latest and (latest.state, latest.effective) == ("superseded", due.cycle.effective):
+        was_closed = any(one.name == latest.name and one.entry.id > latest.id for one in stored_closes(connection))
+        interrupted = None if was_closed or is_scheduler(latest.entry.actor) else latest
     if latest and latest.state == "waiting":
         latest = replace(latest, changes=changes_since(book, session, latest))
     elif latest and (latest.state, latest.effective) != ("sent back", due.cycle.effective):
         latest = None
     assumed = [stated.name for stated in books.settings.on(due.cycle.effective).stated if stated.assumed]
-    return Status(books, due, assumed, is_required(connection), latest, approved)
+    return Status(books, due, assumed, is_required(connection), latest, approved, interrupted)
 
 
 def status(book: Book, day: date, deferral: str | None = None) -> Status:

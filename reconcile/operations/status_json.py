@@ -2,6 +2,7 @@
 
 from sqlalchemy import Connection
 
+from reconcile.operations.approval_people import contributors, preparer_warning
 from reconcile.operations.approval_state import Preparation
 from reconcile.operations.attachments import attached_to_close
 from reconcile.operations.book import Book
@@ -26,6 +27,8 @@ def preparation_json(connection: Connection, preparation: Preparation) -> Json:
         "comment": preparation.comment,
         "supporting_files": supporting_json(connection, preparation.name),
         "changes": preparation.changes,
+        "contributors": list(contributors(connection, preparation)),
+        "warning": preparer_warning(connection, preparation, ended.id if ended else None) or None,
     }
 
 

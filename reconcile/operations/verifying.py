@@ -12,6 +12,7 @@ from reconcile.accounting.lines import Heading
 from reconcile.accounting.money import amount
 from reconcile.errors import Fault, Refused
 from reconcile.operations import attachments
+from reconcile.operations.approval_people import own_entries
 from reconcile.operations.approval_state import Preparation, is_required, same_person, stored_preparations
 from reconcile.operations.book import Book
 from reconcile.operations.folders import manifest_in
@@ -66,11 +67,13 @@ def _unapproved(connection: Connection, close: StoredClose, prepared: Sequence[P
     if not approval and not is_required(connection, entry.id):
         return
     name = f"The close effective {close.name} (entry {entry.id})"
-    own = next((one.entry for one in prepared if one.ended_by and one.ended_by.id == entry.id), None)
-    if not own or not approval or approval["preparation"] != own.id:
+    ended = next((one for one in prepared if one.ended_by and one.ended_by.id == entry.id), None)
+    if not ended or not approval or approval["preparation"] != ended.id:
         yield f"{name} needed approval, but approves no preparation that was waiting."
-    elif same_person(own.actor, entry.actor):
+    elif same_person((own := ended.entry).actor, entry.actor):
         yield f"{name} was approved by {entry.actor}, who also prepared it."
+    elif made := own_entries(connection, ended, entry.actor):
+        yield f"{name} was prepared by the scheduler and approved by {entry.actor}, who made {made} that it uses."
     elif _templates(own) != _templates(entry) or any(own.content[k] != entry.content[k] for k in ("record", "journal")):
         yield f"{name} is not what was prepared in entry {own.id}."
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import Literal
 
 from reconcile.accounting.books import Close
@@ -36,9 +37,21 @@ class Reopening:
 class Step:
     """One step of a close's review, with the note or comment that came with it."""
 
-    did: Literal["prepared", "sent back", "approved", "closed"]
+    did: Literal["prepared", "sent back", "approved", "closed", "switched approval off", "switched approval on"]
     by: Signature
     comment: str
+    warning: str = ""
+    """That the preparer is no account of the book."""
+
+
+@dataclass(frozen=True)
+class ManualPosting:
+    """A posting of a manual entry, with what its author gave for it."""
+
+    row: LedgerRow
+    by: Signature
+    reason: str
+    files: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -154,11 +167,15 @@ class Filing(Closing):
     """Of its review, in order. A close that needed no approval has one only if it came with a note."""
     supporting: Sequence[InputFile] = ()
     """The files that had been attached to it by then."""
+    manual: Sequence[ManualPosting] = ()
+    """Those of `postings` that manual entries made."""
+    approved_issued: date | None = None
+    """The date of issue that was approved, in a copy that prints another."""
 
     def last_step(self, did: str) -> Step | None:
-        """Of the round that led to this package, not of one that was sent back."""
+        """Of the round that led to this package, not of one that was sent back or cut short."""
         for step in reversed(self.steps):
-            if step.did in (did, "sent back"):
+            if step.did in (did, "sent back", "switched approval off"):
                 return step if step.did == did else None
         return None
 

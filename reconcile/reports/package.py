@@ -49,6 +49,8 @@ def package_files(filing: Filing) -> Files:
         "reopened": asdict(filing.reopening) if filing.reopening else None,
     }
     # Left out where empty, so that the manifest of an older close stays as it was.
+    if filing.approved_issued:
+        about["approved_issued"] = filing.approved_issued.isoformat()
     if filing.steps:
         about["approval"] = [{"step": step.did, **asdict(step.by), "comment": step.comment} for step in filing.steps]
     if filing.supporting:

@@ -80,7 +80,7 @@ def test_a_persons_rate_is_never_overwritten(guarded):
     one_more_row(guarded)
     assert "waits for a person to prepare it again" in run_due(guarded, DUE, status=1)
     require_approval(by(guarded, "admin"), False)
-    assert "a rate or date of its own" in run_due(guarded, DUE, status=1)
+    assert "before approval was switched off" in run_due(guarded, DUE, status=1)
     assert (len(entries(guarded, "prepare")), entries(guarded, "close")) == (2, [])
 
 

@@ -10,6 +10,7 @@ from reconcile.reports.xlsx.sheets.charge import charge_sheet
 from reconcile.reports.xlsx.sheets.files import files_sheet
 from reconcile.reports.xlsx.sheets.interest import interest_sheet
 from reconcile.reports.xlsx.sheets.interest_rates import interest_rates_sheet
+from reconcile.reports.xlsx.sheets.manual import manual_sheets
 from reconcile.reports.xlsx.sheets.movement import movement_sheet
 from reconcile.reports.xlsx.sheets.postings import postings_sheet
 from reconcile.reports.xlsx.sheets.recovery import recovery_sheet
@@ -46,6 +47,7 @@ def workpapers(filing: Filing) -> bytes:
         movement_sheet(filing),
         review_sheet(filing.record.findings),
         estimates_sheet(filing.estimates, filing.postings),
+        *manual_sheets(filing),
         *tie_out_sheets(filing),
         postings_sheet(chart, filing.postings),
         files_sheet(filing.inputs),

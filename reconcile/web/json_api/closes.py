@@ -55,7 +55,8 @@ def _written(book: Book, entry: int) -> Json:
 
 def closed_json(book: Book, closed: closing.Closed) -> Json:
     entry = closed.filing.closed_by.entry if closed.filing.closed_by else closed.preparation
-    return {**_written(book, entry or 0), "notices": [*closed.notices, *filing_warnings(closed.filing)]}
+    notices = [*filter(None, [closed.repeat_notice]), *closed.notices, *filing_warnings(closed.filing)]
+    return {**_written(book, entry or 0), "notices": notices}
 
 
 def finished(book: Book, id: int) -> Json:

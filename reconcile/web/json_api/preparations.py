@@ -7,11 +7,12 @@ from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
 from reconcile.operations import approval
-from reconcile.operations.approval_state import Preparation, same_person, stored_preparations
+from reconcile.operations.approval_state import Preparation, stored_preparations
 from reconcile.operations.book import Book
 from reconcile.operations.request_keys import Attempt
 from reconcile.operations.status_json import preparation_json
 from reconcile.reports.as_json import Json
+from reconcile.web.downloads import download
 from reconcile.web.json_api import packages
 from reconcile.web.json_api.calls import Reading, Writing
 from reconcile.web.json_api.closes import closed_json, finished
@@ -59,19 +60,24 @@ def list_draft_files(call: Reading, entry: Number) -> Json:
 
 @routes.get("/preparations/{entry}/files/{file}", "Download a file of a draft package", bytes)
 def get_draft_file(call: Reading, entry: Number, file: packages.FileName) -> Response:
-    """The answer is the file itself."""
-    return packages.one_of(approval.draft_files(call.book, _stored(call.book, entry).id), file)
+    """The answer is the file itself, to be saved under a name such as 2025-06-DRAFT-workpapers.xlsx."""
+    preparation = _stored(call.book, entry)
+    response = packages.one_of(approval.draft_files(call.book, preparation.id), file)
+    named = download(f"{preparation.name}-DRAFT-{file}", b"")
+    response.headers["Content-Disposition"] = named.headers["Content-Disposition"]
+    return response
 
 
 @routes.post("/preparations/{entry}/approve", "Approve a prepared close", shapes.CloseWritten, "approver")
 async def approve(write: Writing, entry: Number, asked: shapes.Approval) -> Response:
-    """Makes the close. It is refused to the account that prepared it, and if anything that it used has changed."""
+    """Makes the close. It is refused to the account that prepared it, to its `contributors`, and if anything that it
+    used has changed."""
     book = write.call.book
 
     def work(attempt: Attempt) -> Json:
-        if same_person(book.actor, _stored(book, entry).entry.actor):
-            raise HTTPException(403, f"{book.actor} prepared this close, so another person must approve it.")
-        return closed_json(book, approval.approve(attempt.book, entry, asked.comment))
+        if barred := approval.bar_to_approving(book, _stored(book, entry)):
+            raise HTTPException(403, barred)
+        return closed_json(book, approval.approve(attempt.book, entry, asked.comment, asked.files_seen))
 
     return await write.do(asked, shapes.CloseWritten, work, lambda made: finished(book, made))
 

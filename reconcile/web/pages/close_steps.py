@@ -57,7 +57,10 @@ def make(visit: Visit, name: str) -> Response:
             form.refuse(refusal)
         else:
             prepared = "The close is submitted. It locks nothing until another person approves it."
-            visit.tell(prepared if made.preparation else "The close is made, and its package is ready.")
+            if made.repeat_notice:
+                visit.tell(made.repeat_notice, tone="note")
+            else:
+                visit.tell(prepared if made.preparation else "The close is made, and its package is ready.")
             visit.tell(*made.notices, tone="note")
             return visit.redirect(f"/closes/{name}")
     if files:
@@ -73,7 +76,10 @@ def _preparation(visit: Visit) -> int:
 @pages.post("/closes/{name}/approve", "approver")
 def approve_close(visit: Visit, name: str) -> Response:
     def do() -> None:
-        made = approve(visit.book, _preparation(visit), visit.form.text("comment"))
+        id, files_seen = _preparation(visit), visit.form.whole("files_seen") or 0
+        if "files_seen" in visit.form.errors:
+            raise Refused("The form was not sent whole, so nothing was done. Look at the close, and approve it again.")
+        made = approve(visit.book, id, visit.form.text("comment"), files_seen)
         visit.tell("It was approved already." if made.already_closed else "Approved. The final package is ready.")
         visit.tell(*made.notices, tone="note")
 

@@ -14,7 +14,7 @@ from reconcile.accounting.charge import FiledRate
 from reconcile.accounting.checklist import checklist
 from reconcile.accounting.movement import PARTS
 from reconcile.errors import Refused
-from reconcile.operations.approval import preparations
+from reconcile.operations.approval import bar_to_approving, preparations, warning_of
 from reconcile.operations.approval_state import same_person
 from reconcile.operations.attachments import close_attachments
 from reconcile.operations.close_records import RecordedClose, recorded_closes
@@ -140,7 +140,7 @@ def to_make(visit: Visit, status: Status, fields: Fields) -> Response:
     made = _preview(visit, request)
     filing = made.filing if isinstance(made, Closed) else None
     reopened = any(one.stored.name == status.name for one in all_closes(visit))
-    is_scheduled = visit.site.runs_scheduler and not (reopened or status.preparation)
+    is_scheduled = visit.site.runs_scheduler and not (reopened or status.preparation or status.interrupted)
     return _render(
         visit,
         "close_to_make.html",
@@ -160,7 +160,7 @@ def to_make(visit: Visit, status: Status, fields: Fields) -> Response:
 
 def _earlier_choices(status: Status) -> Fields:
     """What was prepared last is where the next attempt starts, so that a differing rate is not lost unnoticed."""
-    if not (earlier := status.preparation):
+    if not (earlier := status.preparation or status.interrupted):
         return Fields()
     issued = earlier.record.issued if earlier.record.issued != earlier.record.close.cycle.file_by else None
     return Fields(choices_of(CloseRequest(earlier.effective, earlier.record.filed, issued)).items())
@@ -199,5 +199,7 @@ def one_close(visit: Visit, name: str) -> Response:
             coming=status,
             waiting=waiting,
             is_own=same_person(visit.account.name, waiting.entry.actor),
+            barred=bar_to_approving(visit.book, waiting) if visit.may("approver") else None,
+            warning=warning_of(visit.book, waiting),
         )
     return to_make(visit, status, _earlier_choices(status))

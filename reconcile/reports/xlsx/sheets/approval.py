@@ -2,8 +2,21 @@
 
 from reconcile.reports.filing import Filing
 from reconcile.reports.xlsx.grid.cells import SERIAL, Cell, label
-from reconcile.reports.xlsx.grid.sheet import Row, Sheet, headings, shortened
+from reconcile.reports.xlsx.grid.sheet import GAP, TO_THE_EDGE, Row, Sheet, headings, shortened
 from reconcile.reports.xlsx.sheets.cover import moment
+
+
+def departures(filing: Filing) -> list[str]:
+    """Where this package has less than a second person's approval behind it."""
+    found = [step.warning] if (step := filing.last_step("prepared")) and step.warning else []
+    if filing.closed_by and not filing.last_step("approved") and (off := filing.last_step("switched approval off")):
+        found.append(f"This close was not approved: {off.by.actor} switched approval off during its review.")
+    if filing.approved_issued:
+        found.append(
+            f"This copy's date of issue, {filing.record.issued}, was not approved. The close was approved with "
+            f"{filing.approved_issued}."
+        )
+    return found
 
 
 def _steps_sheet(filing: Filing) -> Sheet:
@@ -16,11 +29,13 @@ def _steps_sheet(filing: Filing) -> Sheet:
         )
         for step in filing.steps
     ]
+    warnings = [Row([label(text, TO_THE_EDGE)], "flagged") for text in departures(filing)]
     return Sheet(
         "Approval",
         "Who prepared and reviewed the close, and what they said. Each line is an entry of the ledger.",
         headings("Ledger entry", "Step", "By", "When", "Note or comment"),
         rows,
+        [GAP, *warnings] if warnings else (),
         widths={4: 70},
     )
 

@@ -10,6 +10,7 @@ from reconcile.reports.xlsx.grid.sheet import Row, Sheet, section
 from reconcile.reports.xlsx.rounding import TariffUnit
 from reconcile.reports.xlsx.sheets import cover
 from reconcile.reports.xlsx.sheets.agreement import overall_verdict
+from reconcile.reports.xlsx.sheets.approval import departures
 from reconcile.reports.xlsx.sheets.charge import named_lines
 from reconcile.reports.xlsx.sheets.charge_figures import charge_figures
 from reconcile.reports.xlsx.sheets.cover import fact
@@ -38,6 +39,7 @@ def _facts(filing: Filing) -> Iterator[Row]:
     if closed := filing.closed_by:
         yield fact("Approved and closed by" if prepared else "Closed by", cover.signed(closed))
         yield from cover.ledger_head(closed.entry, closed.hash)
+    yield from (Row(fact("Warning", text).cells, "flagged") for text in departures(filing))
     if reopening := filing.reopening:
         yield fact("Reopened by", f"{cover.signed(reopening.by)}, in entry {reopening.by.entry}")
         yield fact("Reason", reopening.reason)

@@ -6,6 +6,7 @@ from pydantic import BaseModel
 
 from reconcile.operations.approval_state import State
 from reconcile.web.json_api.shapes.values import (
+    LARGEST_ID,
     AskedInJson,
     Day,
     Deferral,
@@ -119,6 +120,12 @@ class Preparation(BaseModel):
     comment: str = about("Of whoever approved it or sent it back.", "")
     supporting_files: list[SupportingFile] = about("All that are attached to a close of its name.")
     changes: list[str] = about("What has changed since it was prepared. Any change stops its approval.", [])
+    contributors: list[str] = about(
+        "If the scheduler prepared it: who made the imports, manual entries and edits of the settings that it is the "
+        "first to use. They may not approve it.",
+        [],
+    )
+    warning: str | None = about("Says so if the preparer is not an account of the book.")
 
 
 class PreparedClose(Preparation):
@@ -178,7 +185,7 @@ class PreviewRequest(AskedInJson):
 class CloseRequest(PreviewRequest):
     note: Text = about("For the approver and the workpapers.", "Tied out to the general ledger", default="")
     fingerprint: str | None = about(
-        "A preview's. The close is refused if anything that it uses has changed since.",
+        "A preview's. The close is refused if anything that it uses, or what waits for approval, has changed since.",
         default=None,
         pattern="^[0-9a-f]{64}$",
     )
@@ -186,6 +193,13 @@ class CloseRequest(PreviewRequest):
 
 class Approval(AskedInJson):
     comment: Text = about("For the workpapers.", "Agreed to the invoices", default="")
+    files_seen: int | None = about(
+        "How many `supporting_files` you reviewed. The approval is refused if the close has another number.",
+        default=None,
+        ge=0,
+        le=LARGEST_ID,
+        strict=True,
+    )
 
 
 class SendingBack(AskedInJson):

@@ -1,0 +1,183 @@
+"""A close that the scheduler prepares must still have passed through two people's hands."""
+
+import pytest
+
+from reconcile.accounting.months import Month
+from reconcile.errors import Refused
+from reconcile.operations.approval import approve, bar_to_approving, preparations, require_approval
+from reconcile.operations.closing import close
+from reconcile.operations.importing import ImportOptions, import_files
+from reconcile.operations.manual_entry import ManualEntry, post_manual_entry
+from reconcile.operations.proposals import propose, store_close, writer_of
+from reconcile.operations.settings_edit import replace_settings, settings_text
+from tests.jobs.office import JUNE_FILES, entries, run_due
+from tests.operations.test_approval import JUNE, by, prepare, sheet_text, states
+from tests.subledgers.files import HEADERS, load
+from tests.support import POSTINGS_HEADER, WORKED
+
+JUNE_DUE, SEPTEMBER_DUE = "2025-05-12", "2025-08-12"
+
+
+@pytest.fixture
+def guarded(worked):
+    require_approval(by(worked, "admin"), True)
+    return worked
+
+
+def enter(desk, month="2025-03", actor="approver"):
+    return post_manual_entry(by(desk, actor), ManualEntry(month, "RSCP", "admin_cost", "100", "Left out")).entry
+
+
+def upload(desk, *lines):
+    import_files(by(desk, "approver"), [desk.file("own.csv", *lines)], ImportOptions("replace"))
+
+
+def edit(desk, *lines):
+    text, seen = settings_text(book := by(desk, "approver"))
+    replace_settings(book, "\n".join([text, *lines, ""]), seen)
+
+
+def found_on_disk(desk):
+    desk.configure("review.forecast_percent = 77")
+    enter(desk, "2025-05")
+
+
+def undone(desk):
+    text = settings_text(book := by(desk, "admin"))[0]
+    edit(desk, "review.forecast_percent = 77")
+    replace_settings(book, text, settings_text(book)[1])
+
+
+def contract(desk, months="2024-06,2027-05"):
+    upload(desk, HEADERS["contracts"], f"Birch,RSCP,2024,{months},1,100,,")
+
+
+def priced(desk):
+    contract(desk)
+    load(desk, allocations="2025-03,2025-04,RSCP,preliminary,1000")
+
+
+def dcfc_rate(desk):
+    upload(desk, HEADERS["rates"], "2025-02,RSCP,2,10,0.07,0.03")
+    load(desk, bills="2025-03,RSCP,EV-1,10000,50,40")
+
+
+def scheduled(desk, day=JUNE_DUE):
+    run_due(desk, day)
+    waiting = preparations(by(desk, "viewer"))[-1]
+    assert waiting.state == "waiting" and waiting.entry.actor.endswith("(scheduler)")
+    return waiting
+
+
+def is_barred(desk, day=JUNE_DUE):
+    return bar_to_approving(by(desk, "Approver"), scheduled(desk, day)) is not None
+
+
+def test_whoever_posted_cannot_approve_what_the_scheduler_prepared_until_another_submits_it(guarded, engine):
+    scheduled(guarded)
+    entry, book = enter(guarded), by(guarded, "approver")
+    with pytest.raises(Refused, match=rf"\(entry {entry} of the audit trail\). Another approver can"):
+        approve(book, scheduled(guarded).id)
+    assert entries(guarded, "close") == []
+    assert approve(book, prepare(guarded)).status == "closed"
+    guarded("verify")
+
+
+@pytest.mark.parametrize(
+    ("act", "barred"),
+    [
+        (lambda d: upload(d, POSTINGS_HEADER, "2025-03,CIEP,dcfc_plug_incentive,5,,,a,"), True),
+        (lambda d: upload(d, "observation_date,DGS2", "2025-02-03,9.99"), True),
+        (lambda d: upload(d, "month,service,forecast_kwh", "2025-07,RSCP,99000000"), True),
+        (lambda d: upload(d, "month,deferral,control_balance", "2025-03,RSCP,1"), True),
+        (lambda d: edit(d, "interest.spread_bp = 90"), True),
+        (priced, True),
+        (dcfc_rate, True),
+        (lambda d: enter(d, "2025-05"), False),
+        (lambda d: upload(d, "month,service,forecast_kwh", "2026-07,RSCP,99000000"), False),
+        (lambda d: edit(d, "# A remark.", "jobs.settle_seconds = 0"), False),
+        (contract, False),
+        (found_on_disk, False),
+        (undone, False),
+    ],
+)
+def test_only_what_the_close_uses_bars_its_author(guarded, act, barred):
+    act(guarded)
+    assert is_barred(guarded) == barred
+
+
+@pytest.mark.parametrize(
+    ("act", "barred"),
+    [
+        (lambda d: enter(d), False),
+        (lambda d: edit(d, "interest.spread_bp = 90"), False),
+        (lambda d: enter(d, "2025-05"), True),
+        (lambda d: edit(d, "[[change]]", 'from = "2025-07"', "interest.spread_bp = 90"), True),
+        (lambda d: upload(d, POSTINGS_HEADER, *(f"2025-0{m},RSCP,admin_cost,5,,Elm,a," for m in (4, 5))), True),
+    ],
+)
+def test_what_was_done_before_the_previous_close_counts_only_if_that_did_not_use_it(desk, act, barred):
+    (desk.folder / "book.toml").write_bytes((WORKED / "book.toml").read_bytes())
+    desk("init")
+    import_files(by(desk, "approver"), [WORKED / f"{name}.csv" for name in JUNE_FILES], ImportOptions())
+    desk("import", WORKED / "postings-next.csv")
+    require_approval(by(desk, "admin"), True)
+    act(desk)
+    approve(by(desk, "admin"), scheduled(desk).id)
+    desk("filed", "--effective", "2025-06", "--on", "2025-05-16")
+    assert is_barred(desk, SEPTEMBER_DUE) == barred
+    assert preparations(by(desk, "viewer"))[-1].effective == Month("2025-09")
+
+
+def approved_regardless(desk, id):
+    with (book := by(desk, "approver")).writing() as session:
+        store_close(session, propose(book, session, JUNE), {"approval": {"preparation": id}})
+
+
+def test_verify_finds_a_close_that_its_contributor_approved(guarded):
+    entry = enter(guarded)
+    approved_regardless(guarded, scheduled(guarded).id)
+    assert f"approved by approver, who made entry {entry}" in guarded("verify", status=1).text
+
+
+def test_a_preparation_that_lists_no_contributors_is_guarded_while_it_waits_and_verifies_once_closed(guarded):
+    enter(guarded)
+    with (book := by(guarded, "service (scheduler)")).writing() as session:
+        one = propose(book, session, JUNE)
+        content = {"close": "2025-06", **one.content, "basis": one.basis, "note": ""}
+        id = writer_of(session, one).seal("prepare", session.stamp, content).id
+    with pytest.raises(Refused, match="Another approver can"):
+        approve(by(guarded, "approver"), id)
+    approved_regardless(guarded, id)
+    guarded("verify")
+
+
+def test_each_new_submitter_is_on_record_and_the_scheduler_supersedes_none(guarded):
+    first = scheduled(guarded).id
+    second, third = prepare(guarded), close(book := by(guarded, "approver"), JUNE).preparation
+    assert first < second < third
+    assert close(by(guarded, "APPROVER"), JUNE).already_prepared
+    assert close(by(guarded, "service (scheduler)"), JUNE).already_prepared
+    assert states(guarded) == ["superseded", "superseded", "waiting"]
+    with pytest.raises(Refused, match="approver prepared this close"):
+        approve(book, third)
+
+
+def test_switching_approval_off_leaves_a_persons_preparation_to_a_person(guarded):
+    prepare(guarded)
+    require_approval(by(guarded, "admin"), False, "One accountant this month")
+    assert "before approval was switched off" in run_due(guarded, JUNE_DUE, status=1)
+    assert entries(guarded, "close") == []
+    closed = close(by(guarded, "preparer"), JUNE)
+    assert [step.did for step in closed.filing.steps] == ["prepared", "switched approval off", "closed"]
+    sheet = sheet_text(closed.folder / "workpapers.xlsx", "Approval")
+    assert "Switched approval off admin" in sheet and "One accountant this month" in sheet
+    summary = sheet_text(closed.folder / "workpapers.xlsx", "Summary")
+    assert "This close was not approved" in summary and "Approved and closed by" not in summary
+
+
+def test_the_scheduler_finishes_its_own_and_the_workpapers_say_how(guarded):
+    scheduled(guarded)
+    require_approval(by(guarded, "admin"), False, "No longer needed")
+    assert "Closed 2025-06" in run_due(guarded, JUNE_DUE)
+    assert "No longer needed" in sheet_text(guarded.folder / "filings/2025-06/workpapers.xlsx", "Approval")
