@@ -6,26 +6,15 @@ from reconcile.accounting.books import close_name
 from reconcile.operations.approval_state import checked_comment, is_required
 from reconcile.operations.attachments import add_to_close, checked
 from reconcile.operations.book import Book, Session
-from reconcile.operations.close_requests import Closed, CloseRequest
-from reconcile.operations.close_requests import made_already as _already_closed
+from reconcile.operations.close_requests import Closed, CloseRequest, made_already
 from reconcile.operations.journals import earlier_notice
 from reconcile.operations.packages import finish_draft, finish_package
 from reconcile.operations.preparing import prepare
 from reconcile.operations.previewing import check_as_previewed, preview
-from reconcile.operations.proposals import _check_order, check_prints, next_record, propose, store_close
+from reconcile.operations.proposals import check_prints, next_record, propose, store_close
 from reconcile.operations.reopening import Reopened, reopen
 
-__all__ = [
-    "CloseRequest",
-    "Closed",
-    "Reopened",
-    "_already_closed",
-    "_check_order",
-    "close",
-    "next_record",
-    "preview",
-    "reopen",
-]
+__all__ = ["CloseRequest", "Closed", "Reopened", "close", "next_record", "preview", "reopen"]
 
 
 def _store(book: Book, session: Session, request: CloseRequest) -> None:
@@ -44,7 +33,7 @@ def close(book: Book, request: CloseRequest) -> Closed:
     name, prepared = close_name(request.effective, request.deferral), None
     with book.writing() as session:
         connection = session.connection
-        if already_closed := _already_closed(connection, request) is not None:
+        if already_closed := made_already(connection, request) is not None:
             add_to_close(connection, session.stamp, name, request.attachments)
         elif is_required(connection):
             prepared = prepare(book, session, request)

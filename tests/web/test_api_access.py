@@ -90,12 +90,14 @@ def test_a_token_ends_with_its_revocation_and_follows_its_account(office):
     system = System(office, "preparer")
     change_account(office.book, "preparer", role="viewer")
     system.post("/manual-entries", ENTRY, 403)
-    change_account(office.book, "preparer", enabled=False)
-    system.get("/status", 401)
-    change_account(office.book, "preparer", role="preparer", enabled=True)
+    change_account(office.book, "preparer", role="preparer")
     system.post("/manual-entries", ENTRY, key="one")
     revoke_token(office.book, list_tokens(office.book)[0][0].id, office.accounts["preparer"])
     system.post("/manual-entries", ENTRY, 401, key="one")
+    another = System(office, "preparer")
+    for enabled in (False, True):
+        change_account(office.book, "preparer", enabled=enabled)
+        another.get("/status", 401)
 
 
 def test_a_write_that_waits_its_turn_is_stopped_by_a_revocation(office):

@@ -31,6 +31,7 @@ from reconcile.reports.history import what_was_done
 from reconcile.reports.wording import filing_warnings
 from reconcile.web.fields import Fields
 from reconcile.web.routing import Pages
+from reconcile.web.steady import steady
 from reconcile.web.visit import Visit
 
 pages = Pages()
@@ -167,11 +168,13 @@ def _earlier_choices(status: Status) -> Fields:
 
 
 @pages.get("/closes", "viewer")
+@steady
 def closes(visit: Visit) -> Response:
     return visit.render("closes.html", statuses=all_statuses(visit), closes=all_closes(visit)[::-1])
 
 
 @pages.get("/closes/{name}", "viewer")
+@steady
 def one_close(visit: Visit, name: str) -> Response:
     if made := standing_close(visit, name):
         deferral, effective = made.stored.deferral, made.stored.effective
