@@ -12,7 +12,7 @@ from reconcile.rates.inputs import Inputs
 from reconcile.rates.results import Design
 from reconcile.reading.rates.checking import checked_inputs, utility_named
 from reconcile.reading.rates.toml_file import toml_mapping
-from reconcile.reading.settings.book_toml import LARGEST_BYTES
+from reconcile.reading.toml_text import LARGEST_BYTES
 
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _MADE_UP = "The inputs are marked as a made-up example. Once every figure is your own, clear made_up."

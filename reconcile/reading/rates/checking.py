@@ -8,8 +8,8 @@ from reconcile.rates.fields import FIELDS
 from reconcile.rates.inputs import Inputs
 from reconcile.reading.rates.rules import RULES
 from reconcile.reading.rates.shapes import checked
-from reconcile.reading.rates.toml_file import refusal
 from reconcile.reading.settings.toml_table import TomlTable
+from reconcile.reading.toml_text import refusal
 
 
 def _letters(name: str) -> str:

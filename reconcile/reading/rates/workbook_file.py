@@ -11,7 +11,7 @@ from reconcile.reading.rates.checking import checked_inputs, utility_named
 from reconcile.reading.rates.form_cells import Cell
 from reconcile.reading.rates.form_rows import FoundBlock, found_blocks
 from reconcile.reading.rates.form_values import Gathered, gathered
-from reconcile.reading.rates.toml_file import refusal
+from reconcile.reading.toml_text import refusal
 
 _TOML_ADVICE = re.compile(r" Give (a table|a list|text|true|[0-9]+ numbers).*")
 

@@ -1,10 +1,6 @@
 """Reads book.toml. Every unknown or impossible setting is refused by name, all at once."""
 
-import codecs
-import re
-import tomllib
 from collections.abc import Sequence
-from decimal import Decimal
 from functools import partial
 from itertools import combinations
 from typing import Any
@@ -12,7 +8,8 @@ from typing import Any
 from reconcile.accounting.chart import SERVICES
 from reconcile.accounting.months import Month
 from reconcile.accounting.settings import Order, SalesTax, Settings
-from reconcile.errors import Fault, Refused
+from reconcile.errors import Refused
+from reconcile.reading import toml_text
 from reconcile.reading.layouts.layout import Layout
 from reconcile.reading.settings import values
 from reconcile.reading.settings.declared import declarations, declared_terms
@@ -22,34 +19,17 @@ from reconcile.reading.settings.terms import Changes, contradictions, dated_term
 from reconcile.reading.settings.toml_table import TOP_NAMES, TomlTable
 
 FILE_NAME = "book.toml"
-LARGEST_BYTES = 1_000_000
+LARGEST_BYTES = toml_text.LARGEST_BYTES
+decoded_text = toml_text.decoded_text
 
 
 def _refusal(problems: list[str]) -> Refused:
-    return Refused(f"{FILE_NAME} needs correcting:", (Fault(problem) for problem in dict.fromkeys(problems)))
-
-
-def decoded_text(content: bytes) -> str:
-    """The file as Notepad may have saved it."""
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", errors="replace")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
+    return toml_text.refusal(FILE_NAME, problems)
 
 
 def _document(content: bytes) -> dict[str, Any]:
-    if len(content) > LARGEST_BYTES:
-        raise _refusal([f"It is larger than the limit of {LARGEST_BYTES:,} bytes."])
-    lines = re.split(r"\r\n|\r|\n", decoded_text(content))
-    try:
-        return tomllib.loads("\n".join(lines), parse_float=Decimal)
-    except (ValueError, ArithmeticError, RecursionError) as error:
-        line = re.search(r"at line ([0-9]+)", str(error))
-        quoted = f": {lines[int(line[1]) - 1].strip()[:80]}" if line else ""
-        advice = 'Put text and months in straight quotes ("2025-02"), and give each setting and [section] once.'
-        raise _refusal([f"{error}{quoted}", advice]) from None
+    advice = 'Put text and months in straight quotes ("2025-02"), and give each setting and [section] once.'
+    return toml_text.parsed(toml_text.limited_text(content, FILE_NAME), FILE_NAME, advice)
 
 
 def _services(value: object) -> tuple[str, ...]:
