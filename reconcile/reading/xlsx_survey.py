@@ -32,15 +32,20 @@ class Survey:
     """How many cells there are from A1 to the last filled row and column."""
 
 
-def survey(archive: ZipFile, sheet_name: str, largest_area: int) -> Survey:
-    workbook = ElementTree.fromstring(archive.read(WORKBOOK_PART))
+def sheet_part(archive: ZipFile, workbook: ElementTree.Element, sheet_name: str) -> str:
+    """Where the archive holds a sheet. `workbook` is its parsed `WORKBOOK_PART`."""
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     sheet = next(sheet for sheet in workbook.iterfind(".//{*}sheet") if sheet.get("name") == sheet_name)
     link_id = next(value for name, value in sheet.items() if name.endswith("}id"))
     target = next(link.attrib["Target"] for link in links if link.get("Id") == link_id)
+    return posixpath.normpath(posixpath.join("/xl", target)).lstrip("/")
+
+
+def survey(archive: ZipFile, sheet_name: str, largest_area: int) -> Survey:
+    workbook = ElementTree.fromstring(archive.read(WORKBOOK_PART))
     never_calculated = any(item.get("fullCalcOnLoad") in _TRUE for item in workbook.iterfind("{*}calcPr"))
     surveyor = _Surveyor(sheet_name, largest_area, Survey(never_calculated=never_calculated))
-    with archive.open(posixpath.normpath(posixpath.join("/xl", target)).lstrip("/")) as part:
+    with archive.open(sheet_part(archive, workbook, sheet_name)) as part:
         surveyor.parser.ParseFile(part)
     return surveyor.found
 

@@ -1,12 +1,11 @@
 """How an XLSX sheet shows its numbers, which calamine does not tell: 0.5 may be a ratio, or 50%."""
 
-import posixpath
 import re
 from typing import NamedTuple
 from xml.etree import ElementTree
 from zipfile import ZipFile
 
-from reconcile.reading.xlsx_survey import WORKBOOK_PART, column_number
+from reconcile.reading.xlsx_survey import WORKBOOK_PART, column_number, sheet_part
 
 _STYLES_PART = "xl/styles.xml"
 _BUILT_IN = {"9": "0%", "10": "0.00%", **dict.fromkeys(("2", "4", "7", "8", "39", "40", "43", "44"), "0.00")}
@@ -37,11 +36,7 @@ def _styles(archive: ZipFile) -> list[NumberFormat]:
 def number_formats(archive: ZipFile, sheet_name: str) -> dict[tuple[int, int], NumberFormat]:
     """By row and column, counted from 1."""
     workbook = ElementTree.fromstring(archive.read(WORKBOOK_PART))
-    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    sheet = next(sheet for sheet in workbook.iterfind(".//{*}sheet") if sheet.get("name") == sheet_name)
-    link_id = next(value for name, value in sheet.items() if name.endswith("}id"))
-    target = next(link.attrib["Target"] for link in links if link.get("Id") == link_id)
-    content = ElementTree.fromstring(archive.read(posixpath.normpath(posixpath.join("/xl", target)).lstrip("/")))
+    content = ElementTree.fromstring(archive.read(sheet_part(archive, workbook, sheet_name)))
     styles, found, row = _styles(archive), {}, 0
     for cells in content.iterfind("{*}sheetData/{*}row"):
         row, column = int(cells.get("r", row + 1)), 0
