@@ -1,7 +1,5 @@
 """balances, ledger, tie-out, history and verify."""
 
-import io
-import sys
 from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import fields
@@ -10,12 +8,13 @@ from reconcile.accounting.money import amount
 from reconcile.accounting.months import spans
 from reconcile.accounting.tie_out import TieOut, tie_out
 from reconcile.cli.context import book_of, months_of
+from reconcile.cli.csv_output import print_csv
 from reconcile.cli.output import counted, notify, say, table
 from reconcile.cli.schedules import postings_table, roll_forward_table
 from reconcile.operations.inquiries import current_ledger, history
 from reconcile.operations.listing import LedgerFilter, list_postings
 from reconcile.operations.verifying import verify
-from reconcile.reports.as_csv import posting_rows, write_csv
+from reconcile.reports.as_csv import posting_rows
 from reconcile.reports.as_json import balances_json, dumps, posting_json, tie_out_json
 from reconcile.reports.history import what_was_done
 
@@ -45,9 +44,7 @@ def run_ledger(args: Namespace) -> None:
     if args.json:
         print(dumps([posting_json(row) for row in rows]), end="")
     elif args.csv:
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(encoding="utf-8")
-        write_csv(posting_rows(rows), sys.stdout, line_end="\n")
+        print_csv(posting_rows(rows))
     else:
         say(*postings_table(rows) if rows else ["No posting matches."])
 

@@ -1,19 +1,17 @@
 """project."""
 
-import io
-import sys
 import textwrap
 from argparse import Namespace
 
 from reconcile.accounting.projection.assumptions import AssumptionsRefused
 from reconcile.cli.context import book_of
+from reconcile.cli.csv_output import print_csv
 from reconcile.cli.output import WIDTH, bullets, notify, say, table
 from reconcile.operations.design_ahead import with_design
 from reconcile.operations.look_ahead import look_ahead
 from reconcile.operations.rate_design import read_inputs
 from reconcile.operations.report_files import save_report
 from reconcile.reading.assumptions import FIELDS, read_assumptions, read_design_terms
-from reconcile.reports.as_csv import write_csv
 from reconcile.reports.as_json import dumps
 from reconcile.reports.look_ahead import look_ahead_data, look_ahead_report
 from reconcile.reports.look_ahead_notes import warnings
@@ -58,9 +56,7 @@ def run_project(args: Namespace) -> None:
     if args.json:
         print(dumps(report_json(look_ahead_data(ahead))), end="")
     elif args.csv:
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(encoding="utf-8")
-        write_csv(table_rows(look_ahead_data(ahead).tables[0]), sys.stdout, line_end="\n")
+        print_csv(table_rows(look_ahead_data(ahead).tables[0]))
     elif args.out:
         report = look_ahead_data(ahead) if args.out.suffix.lower() == ".csv" else look_ahead_report(ahead)
         notify(save_report(report, args.out), "Warning")

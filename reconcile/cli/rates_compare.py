@@ -1,15 +1,13 @@
 """rates compare."""
 
-import io
-import sys
 from argparse import Namespace
 from dataclasses import replace
 
+from reconcile.cli.csv_output import print_csv
 from reconcile.cli.output import notify, say
 from reconcile.cli.reporting import show_report
 from reconcile.operations.rate_design import check_not_an_input, design_from, worded_for
 from reconcile.operations.report_files import save_report
-from reconcile.reports.as_csv import write_csv
 from reconcile.reports.as_json import dumps
 from reconcile.reports.rates.comparison import comparison_report
 from reconcile.reports.tabular.as_data import report_json, table_rows
@@ -26,9 +24,7 @@ def run_rates(args: Namespace) -> None:
     if args.json:
         print(dumps(report_json(report)), end="")
     elif args.csv:
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(encoding="utf-8")
-        write_csv(table_rows(report.tables[0]), sys.stdout, line_end="\n")
+        print_csv(table_rows(report.tables[0]))
     elif args.out:
         check_not_an_input(args.out, args.old, args.new)
         notify(save_report(report, args.out), "Warning")

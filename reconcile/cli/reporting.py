@@ -1,7 +1,5 @@
 """statements, report and allocate-dcfc."""
 
-import io
-import sys
 import textwrap
 from argparse import Namespace
 
@@ -9,12 +7,12 @@ from reconcile.accounting.money import amount
 from reconcile.accounting.subledgers.dcfc_development import RateInputs
 from reconcile.accounting.subledgers.statements import total_cents
 from reconcile.cli.context import book_folder, book_of, months_of, suggested
+from reconcile.cli.csv_output import print_csv
 from reconcile.cli.output import RULE, WIDTH, counted, notify, say, table, tell
 from reconcile.operations import subledger_reports as reports
 from reconcile.operations.program_end import allocate_implementation
 from reconcile.operations.report_files import save_new_rates, save_report
 from reconcile.operations.statements import write_statements
-from reconcile.reports.as_csv import write_csv
 from reconcile.reports.as_json import dumps
 from reconcile.reports.tabular.as_data import report_json, table_rows
 from reconcile.reports.tabular.report import Report, Table, shown
@@ -79,9 +77,7 @@ def run_report(args: Namespace) -> None:
     if args.json:
         print(dumps(report_json(report)), end="")
     elif args.csv:
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(encoding="utf-8")
-        write_csv(table_rows(report.tables[0]), sys.stdout, line_end="\n")
+        print_csv(table_rows(report.tables[0]))
     elif args.out:
         notify(save_report(report, args.out), "Warning")
         say(f"{report.title} is in {args.out}")
