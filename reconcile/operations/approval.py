@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 from db.sources import Source
 from db.writer import EntryWriter
@@ -22,7 +21,7 @@ from reconcile.operations.book import Book, Session
 from reconcile.operations.close_requests import Closed, CloseRequest
 from reconcile.operations.filings import prepared_filing
 from reconcile.operations.journals import earlier_notice
-from reconcile.operations.packages import finish_draft, finish_package, intact_draft
+from reconcile.operations.packages import finish_package, intact_draft
 from reconcile.operations.proposals import Proposal, propose, store_close
 from reconcile.operations.state import encoded, stored_closes
 from reconcile.reports.package import Files, package_files
@@ -175,11 +174,6 @@ def send_back(book: Book, preparation_id: int, comment: str) -> Preparation:
         entry = EntryWriter(session.connection).seal("send back", session.stamp, content)
         tell_ended(session, preparation := replace(preparation, ended_by=entry))
     return preparation
-
-
-def draft_package(book: Book, preparation_id: int) -> Path:
-    """The folder of a preparation's draft package, with whatever was missing from it written."""
-    return finish_draft(book, preparation_id).folder
 
 
 def draft_files(book: Book, preparation_id: int) -> Files:

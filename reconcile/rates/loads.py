@@ -55,7 +55,6 @@ class Load:
     given: Given
     calendar: Calendar
     bulk_expansion: Figure
-    node_expansion: Figure
     blocks: Blocks | None
     demand: bool
     usage: Sequence[Figure]
@@ -119,7 +118,7 @@ def load_of(
             billed[season] = whole[season]
     mwh["annual"] = whole["annual"]
     node = with_annual({season: whole[season] * expansions[1] for season in SEASONS})
-    return Load(key, given, calendar, *expansions, blocks, demand, usage, mwh, billed, node)
+    return Load(key, given, calendar, expansions[0], blocks, demand, usage, mwh, billed, node)
 
 
 def expansion(loss_pct: Figure) -> Figure:
