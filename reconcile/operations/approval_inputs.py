@@ -67,10 +67,12 @@ def _posted_by(batches: Iterable[Batch], files: dict[int, sources.Source]) -> se
     return {id for batch in batches for id in (batch.entry_id, files[batch.source_id].entry_id)}
 
 
-def _used(connection: Connection, books: Books, close: Close, before: int | None) -> set[int]:
+def _used(
+    connection: Connection, files: dict[int, sources.Source], books: Books, close: Close, before: int | None
+) -> set[int]:
     batches = [batch for batch in books.batches if batch.posted_month in close.cycle.window]
     return {
-        *_posted_by(batches, sources.sources(connection)),
+        *_posted_by(batches, files),
         *(int(found[1]) for source in _cited(books, close) if (found := _LAST_ENTRY.match(source))),
         *(record.entry for record in _prices(connection, batches, before) if record.entry),
     }
@@ -118,14 +120,15 @@ def new_inputs(
     A file's postings count in each close that they post in. The rest of an import counts only in the first to use it.
     """
     close, earlier = record.close, standing_closes(connection, record.close.deferral, before)
-    used, previous = _used(connection, books, close, before), earlier[-1] if earlier else None
+    files = sources.sources(connection)
+    used, previous = _used(connection, files, books, close, before), earlier[-1] if earlier else None
     if previous:
-        used -= _used(connection, books_before(connection, previous), previous.record.close, previous.entry.id)
+        used -= _used(connection, files, books_before(connection, previous), previous.record.close, previous.entry.id)
         rows = (b for b in books.batches if b.posted_month in close.cycle.window and b.timing != "estimate_reversal")
-        used |= _posted_by(rows, sources.sources(connection))
+        used |= _posted_by(rows, files)
     edits = _edits(connection, Closing(record, books.settings), previous, before)
     counted = (used & chain.ids(connection, "import")) | {id for id, is_new in edits if is_new or id in used}
-    actors = {file.entry_id: file.actor for file in sources.sources(connection).values()}
+    actors = {file.entry_id: file.actor for file in files.values()}
     by_actor = defaultdict(list)
     for id in sorted(counted & actors.keys()):
         by_actor[actors[id]].append(id)
