@@ -57,7 +57,7 @@ class Visit:
     def templates(self) -> Hashable:
         """The book's own, for the key of a result that depends on them."""
         files = (self.site.book.folder / TEMPLATES_FOLDER).glob("*")
-        return frozenset((file.name, file.lstat().st_mtime_ns) for file in files)
+        return frozenset((file.name, (file.stat() if file.exists() else file.lstat()).st_mtime_ns) for file in files)
 
     def afresh(self) -> "Visit":
         """The same visit, after something that may have changed the book."""

@@ -4,6 +4,8 @@ import io
 import json
 import zipfile
 
+import pytest
+
 from tests.web.office import hidden, link, words
 
 CLOSE = "/closes/2025-06"
@@ -154,3 +156,20 @@ def test_a_close_that_lacks_data_says_what(empty_office):
     assert 'value="close"' not in page.text
     empty_office.viewer.get(f"{CLOSE}/preview", 409)
     empty_office.viewer.get("/closes/2025-09", 404)
+
+
+def test_an_edit_of_a_template_that_the_book_links_to_shows_in_the_next_preview(office, tmp_path):
+    office.desk("template", "style")
+    own = office.desk.folder / "filing-templates/style.typ"
+    shared = own.rename(tmp_path / "shared.typ")
+    try:
+        own.symlink_to(shared)
+    except OSError:
+        pytest.skip("This account may not make symbolic links.")
+    before = office.preparer.get(CLOSE, again=1)
+    shared.write_bytes(shared.read_bytes() + b"\n// Reworded\n")
+    after = office.preparer.get(CLOSE, again=1)
+    assert hidden(after, "fingerprint") != hidden(before, "fingerprint")
+    assert "The close is made" in words(submit(office.preparer, after))
+    shared.unlink()
+    office.preparer.get("/audit")
