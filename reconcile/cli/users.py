@@ -39,6 +39,7 @@ def _act(book: Book, args: Namespace) -> None:
             args.usage_error("give --role: viewer, preparer, approver or admin")
         account = add_account(book, args.name, args.role or "admin", _password(), args.email)
         say(f"Added {account.name} as {account.role}. To start the web app:", suggested("serve", book.folder))
+        say("That also runs the scheduler, which closes what is due. Add --no-scheduler to leave that to yourself.")
     elif args.action == "password":
         change_account(book, args.name)  # Refuses an unknown name before the password is typed.
         say(f"The password of {set_password(book, args.name, _password()).name} is changed.")
