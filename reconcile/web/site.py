@@ -38,6 +38,10 @@ class Site:
         """Browsers share cookies among a host's ports, so each book's has a name of its own."""
         return f"reconcile-{hashlib.sha256(bytes(self.book.folder.resolve())).hexdigest()[:8]}"
 
+    def state(self, head: tuple[int, str]) -> Hashable:
+        """The book as of an entry and under today's book.toml, for the key of a result."""
+        return head, hashlib.sha256(self.book.book_toml()).digest()
+
     def remember(self, key: Hashable, work: Callable[[], T]) -> T:
         """The key must name all that the result depends on. `Visit.remember` adds the book's state to it."""
         return cast("T", self._memory.recall(key, work))

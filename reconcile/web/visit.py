@@ -1,6 +1,5 @@
 """One request by someone who is logged in: who they are, what they sent, and the ways to answer."""
 
-import hashlib
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -51,7 +50,7 @@ class Visit:
 
     @cached_property
     def state(self) -> Hashable:
-        return self.head, hashlib.sha256(self.site.book.book_toml()).digest()
+        return self.site.state(self.head)
 
     @cached_property
     def templates(self) -> Hashable:

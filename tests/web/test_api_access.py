@@ -146,3 +146,11 @@ def test_the_reference_shows_every_route_and_gives_the_document(office):
     assert office.viewer.get(link(page, "Download the OpenAPI document")).json() == document
     for name, schema in document["components"]["schemas"].items():
         assert all(field.get("description") for field in schema.get("properties", {}).values()), name
+
+
+def test_the_api_and_the_pages_load_the_ledger_once_between_them(office, monkeypatch):
+    system, viewer, loads = System(office, "viewer"), office.viewer, []
+    monkeypatch.setattr(calls, "current_ledger", loads.append)
+    viewer.get("/roll-forward")
+    system.get("/balances")
+    assert loads == []

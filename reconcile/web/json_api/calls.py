@@ -51,7 +51,7 @@ class Call:
 
     def remember(self, key: Hashable, work: Callable[[], T]) -> T:
         """As `Visit.remember`, and shared with it."""
-        return self.site.remember(((self.head, self.site.book.book_toml()), key), work)
+        return self.site.remember((self.site.state(self.head), key), work)
 
     @cached_property
     def ledger(self) -> Ledger:
