@@ -16,6 +16,7 @@ from reconcile.reports.tabular.report import Report, Table, Value
 from reconcile.web.downloads import FORMS, report_download
 from reconcile.web.fields import Fields
 from reconcile.web.memory import Memory
+from reconcile.web.paging import page_within
 from reconcile.web.rendering import address, render
 from reconcile.web.site import Site
 from reconcile.web.visit import Visit
@@ -78,7 +79,7 @@ def _leading_somewhere(line: Line, links: Links) -> Links:
 
 def page_of(report: Report, number: int, links: Callable[[Line], Links]) -> ReportPage:
     count = max(len(table.rows) for table in report.tables)
-    number = max(1, min(number, -(-count // PAGE)))
+    number = page_within(number, count, PAGE)
     start, parts = (number - 1) * PAGE, []
     for table in report.tables:
         if (rows := table.rows[start : start + PAGE]) or number == 1:

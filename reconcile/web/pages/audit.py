@@ -14,6 +14,7 @@ from reconcile.reading.file_types import FILE_TYPES
 from reconcile.reports.history import what_was_done
 from reconcile.reports.tabular.report import Column, Report, Table
 from reconcile.web.downloads import FORMS, report_download
+from reconcile.web.paging import page_within
 from reconcile.web.routing import Pages
 from reconcile.web.steady import steady
 from reconcile.web.visit import Visit
@@ -52,7 +53,7 @@ def audit(visit: Visit) -> Response:
     chosen = [(entry, what) for entry, what in lines if actor in (None, entry.actor) and type in (None, entry.type)]
     if (form := visit.query.choice("as", FORMS)) and not visit.query.faulty:
         return report_download(_report(visit, chosen), "audit-trail", form)
-    page = max(1, min(visit.query.whole("page") or 1, -(-len(chosen) // PAGE)))
+    page = page_within(visit.query.whole("page"), len(chosen), PAGE)
     return visit.render("audit.html", lines=chosen, page=page, size=PAGE, actors=actors, types=types)
 
 

@@ -1,6 +1,5 @@
 """The closes: their list, and each one as it stands, be it still to make, waiting for approval, or made."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -105,16 +104,16 @@ def _manual_entries(visit: Visit, close: Close) -> int:
 
 
 def _render(visit: Visit, template: str, name: str, shown: Shown | None, **values: object) -> Response:
-    entries: Sequence[chain.Entry] = visit.remember(("history", name), lambda: close_history(visit.book, name))
+    def history() -> list[tuple[chain.Entry, str]]:
+        return [(one, what_was_done(one.type, one.content)) for one in close_history(visit.book, name)]
+
     return visit.render(
         template,
         None,
         name=name,
         shown=shown,
         lines=charge_lines(shown.closing) if shown else (),
-        history=visit.remember(
-            ("steps", name), lambda: [(one, what_was_done(one.type, one.content)) for one in entries]
-        ),
+        history=visit.remember(("history", name), history),
         attachments=visit.remember(("attached", name), lambda: close_attachments(visit.book, name)),
         manual_entries=_manual_entries(visit, shown.closing.close) if shown else 0,
         manual_file=MANUAL_FILE,

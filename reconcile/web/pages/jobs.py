@@ -15,6 +15,7 @@ from jobs.calendar import ics, year_of
 from jobs.rejected_files import RejectedFile, rejected_files, set_aside
 from reconcile.reading.limits import MEGABYTE
 from reconcile.web.downloads import download
+from reconcile.web.paging import page_within
 from reconcile.web.routing import Pages
 from reconcile.web.visit import Visit
 
@@ -30,7 +31,7 @@ def jobs(visit: Visit) -> Response:
     with visit.book.database.reading() as connection:
         counts, unsent = outcome_counts(connection), outbox.unsent(connection)
         count = counts.get(outcome, 0) if outcome else sum(counts.values())
-        page = max(1, min(page, -(-count // PAGE)))
+        page = page_within(page, count, PAGE)
         lines, latest = history_page(connection, outcome, (page - 1) * PAGE, PAGE), history_page(connection, None, 0, 1)
     return visit.render(
         "jobs.html",

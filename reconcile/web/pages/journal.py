@@ -17,6 +17,7 @@ from reconcile.reports.xlsx.journal import journal_workbook
 from reconcile.web.downloads import download
 from reconcile.web.linked import month_run
 from reconcile.web.pages.roll_forward import all_balances
+from reconcile.web.paging import page_within
 from reconcile.web.rendering import address
 from reconcile.web.routing import Pages
 from reconcile.web.visit import Visit
@@ -78,7 +79,7 @@ def journal(visit: Visit) -> Response:
         charge=charge,
         draft=draft,
         seen=draft and journal_digest(draft.journal),
-        page=max(1, min(page, -(-len(entries) // ENTRIES_A_PAGE))),
+        page=page_within(page, len(entries), ENTRIES_A_PAGE),
         size=ENTRIES_A_PAGE,
         purposes=PURPOSES,
     )
@@ -113,6 +114,6 @@ def journal_files(visit: Visit) -> Response:
         "journal_files.html",
         files=[(name, at) for name, (_, at) in files.items()],
         latest=[name for name in (f"{latest}.xlsx", f"{latest}.csv") if name in files],
-        page=max(1, min(visit.query.whole("page") or 1, -(-len(files) // FILES_A_PAGE))),
+        page=page_within(visit.query.whole("page"), len(files), FILES_A_PAGE),
         size=FILES_A_PAGE,
     )

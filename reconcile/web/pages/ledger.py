@@ -21,6 +21,7 @@ from reconcile.reports.book_tables import postings_report
 from reconcile.web.downloads import FORMS, download, report_download
 from reconcile.web.fields import Fields
 from reconcile.web.pages.sources import rows_around
+from reconcile.web.paging import page_within
 from reconcile.web.routing import Pages
 from reconcile.web.steady import steady
 from reconcile.web.visit import Visit
@@ -88,7 +89,7 @@ def ledger(visit: Visit) -> Response:
     except Refused as refusal:
         query.refuse(refusal)
         selected = Selected(wanted, ())
-    page = max(1, min(page, -(-selected.count // PAGE)))
+    page = page_within(page, selected.count, PAGE)
     return visit.render(
         "ledger.html",
         rows=visit.remember((wanted, page), lambda: posting_page(visit.book, selected, (page - 1) * PAGE, PAGE))

@@ -7,6 +7,7 @@ from reconcile.reports.tie_out import tie_out_report
 from reconcile.web.downloads import FORMS, report_download
 from reconcile.web.linked import month_run
 from reconcile.web.pages.roll_forward import all_balances
+from reconcile.web.paging import page_within
 from reconcile.web.rendering import address
 from reconcile.web.routing import Pages
 from reconcile.web.visit import Visit
@@ -32,7 +33,7 @@ def tie_out_page(visit: Visit) -> Response:
     chosen = untied if only_open else within
     if form and not query.faulty:
         return report_download(tie_out_report(chosen, visit.ledger.settings.company), "tie-out", form)
-    page, balances = max(1, min(page, -(-len(chosen) // PAGE))), all_balances(visit)
+    page, balances = page_within(page, len(chosen), PAGE), all_balances(visit)
 
     def ours(line: TieOut) -> str | None:
         own = balances.get(line.deferral, ())

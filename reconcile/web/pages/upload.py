@@ -12,6 +12,7 @@ from reconcile.operations.preview_rows import FATES, Fate
 from reconcile.reading import limits
 from reconcile.reading.file_types import FILE_TYPES, TEMPLATES
 from reconcile.web.downloads import download
+from reconcile.web.paging import page_within
 from reconcile.web.routing import FORM_BYTES, Pages
 from reconcile.web.uploads.choices import choices, chosen_options, in_words
 from reconcile.web.uploads.staging import LARGEST_BYTES, MOST_FILES, Sent, Upload, Working
@@ -110,7 +111,7 @@ def _preview(visit: Visit, upload: Upload, checked: Checked) -> Response:
     if "fate" not in query and "file" not in query and faulty and len(rows) > PAGE_ROWS:
         return visit.redirect(visit.link(file=shown, fate="refused"))
     count = rows.counts.get(fate, 0) if fate else len(rows)
-    page = min(query.whole("page") or 1, max(1, -(-count // PAGE_ROWS)))
+    page = page_within(query.whole("page"), count, PAGE_ROWS)
     return visit.render(
         "upload_preview.html",
         upload=upload,
