@@ -1,12 +1,14 @@
 """Downloads the two-year Treasury yield from FRED when the book is missing one that has been published."""
 
 import os
+import threading
 import time
 from collections.abc import Sequence
+from concurrent.futures import Future
 from datetime import date
 from http.client import HTTPException
 from urllib.error import HTTPError
-from urllib.request import Request, urlopen
+from urllib.request import urlopen
 
 from reconcile.accounting.deferral_group import DeferralGroup
 from reconcile.accounting.units import Month
@@ -17,7 +19,8 @@ from reconcile.reading.inputs import InputFile, ReadOptions
 
 JOB = "yields"
 FRED = "https://fred.stlouisfed.org/graph/fredgraph.csv"
-TIMEOUT_SECONDS = 20.0
+TIMEOUT_SECONDS = 30.0
+"""For all the tries together."""
 PAUSES_SECONDS = (0.0, 2.0, 8.0)
 """Before each try."""
 LARGEST_BYTES = 5_000_000
@@ -30,17 +33,37 @@ def earliest_missing(run: Run, groups: Sequence[DeferralGroup]) -> date | None:
     return min((reset.day for reset in resets if not reset.series and reset.day < run.day), default=None)
 
 
-def _download(url: str) -> bytes:
-    content, deadline = b"", time.monotonic() + 3 * TIMEOUT_SECONDS
-    with urlopen(Request(url, headers={"User-Agent": "reconcile"}), timeout=TIMEOUT_SECONDS) as response:
+def _read(url: str, deadline: float) -> bytes:
+    content = b""
+    # With urllib's own User-Agent: FRED is reported to leave a request with a custom one unanswered.
+    with urlopen(url, timeout=TIMEOUT_SECONDS) as response:
         while chunk := response.read1(1 << 16):
             content += chunk
-            if len(content) > LARGEST_BYTES or time.monotonic() > deadline:
-                raise ValueError("the answer is too long, or too slow")
+            if len(content) > LARGEST_BYTES:
+                raise ValueError("the answer is too long")
+            if time.monotonic() > deadline:
+                raise TimeoutError("timed out")
         # A download that stops at 4.2 of 4.25 would otherwise pass for a yield.
         if response.length or not (content.endswith(b"\n") or content.lstrip().startswith(b"<")):
             raise ValueError("the answer was cut short")
     return content
+
+
+def _download(url: str, deadline: float) -> bytes:
+    """Reads on another thread, since a socket's timeout covers neither the name lookup nor headers that trickle in."""
+    answer: Future[bytes] = Future()
+
+    def read() -> None:
+        try:
+            answer.set_result(_read(url, deadline))
+        except Exception as error:
+            answer.set_exception(error)
+
+    (reader := threading.Thread(target=read, daemon=True)).start()
+    reader.join(deadline - time.monotonic())
+    if not answer.done():
+        raise TimeoutError("timed out")
+    return answer.result()
 
 
 def _check(run: Run, content: bytes) -> None:
@@ -64,10 +87,13 @@ def _fetch(run: Run, since: date) -> bytes:
     if not address.startswith(("https://", "http://")):
         remedy = for_operator(f"RECONCILE_FRED_URL must be a web address, such as {FRED}")
         raise Invalid("The address of the Treasury yields is wrong.", code="bad_fred_url", remedy=remedy)
-    for pause in PAUSES_SECONDS:
+    url, deadline = f"{address}{'&' if '?' in address else '?'}id=DGS2&cosd={since}", time.monotonic() + TIMEOUT_SECONDS
+    for tries, pause in enumerate(PAUSES_SECONDS):
+        if tries and time.monotonic() + pause >= deadline:
+            break
         time.sleep(pause)
         try:
-            _check(run, content := _download(f"{address}{'&' if '?' in address else '?'}id=DGS2&cosd={since}"))
+            _check(run, content := _download(url, deadline))
         except (OSError, HTTPException, ValueError) as error:
             why, said = _trouble(error), str(error).rstrip(".")
             if isinstance(error, HTTPError) and error.code < 500 and error.code not in _BUSY:

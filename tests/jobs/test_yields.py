@@ -1,6 +1,7 @@
 """Fetching from a stand-in for FRED on loopback."""
 
 import threading
+from contextlib import suppress
 from datetime import date
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -13,7 +14,6 @@ from tests.support.scheduler import closed, drop, drop_june, entries, reported, 
 
 GOOD = (200, (WORKED / "treasury.csv").read_bytes())
 PAGE = b"<!DOCTYPE html><html><body>Down for maintenance</body></html>"
-SILENCE = (None, b"")
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -21,8 +21,12 @@ class Handler(BaseHTTPRequestHandler):
         server = self.server
         status, content, *length = server.answers[min(len(server.asked), len(server.answers) - 1)]
         server.asked.append(self.path)
-        if status is None:
-            self.rfile.read()  # Until the client gives up.
+        server.agent = self.headers["User-Agent"]
+        if status is None:  # It sends `content`, and then a byte at a time, if there was any.
+            with suppress(OSError):
+                self.wfile.write(content)
+                while not server.is_over.wait(0.01):
+                    self.wfile.write(b"0" if content else b"")
             return
         self.send_response(status)
         if length:
@@ -37,12 +41,13 @@ class Handler(BaseHTTPRequestHandler):
 @pytest.fixture
 def fred(monkeypatch):
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.answers, server.asked = [GOOD], []
+        server.answers, server.asked, server.is_over = [GOOD], [], threading.Event()
         threading.Thread(target=server.serve_forever, args=(0.01,)).start()
         monkeypatch.setenv("RECONCILE_FRED_URL", f"http://127.0.0.1:{server.server_port}/graph.csv")
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.setattr(yields, "PAUSES_SECONDS", (0, 0, 0))
         yield server
+        server.is_over.set()
         server.shutdown()
 
 
@@ -78,6 +83,7 @@ def test_yields_are_fetched_after_errors_and_only_while_one_is_missing(fetching,
     for _ in range(2):
         run_due(fetching, "2025-05-12")
     assert closed(fetching) == ["2025-06"] and fred.asked == ["/graph.csv?id=DGS2&cosd=2025-01-01"] * 3
+    assert fred.agent.startswith("Python-urllib/")
 
 
 @pytest.mark.parametrize(
@@ -98,10 +104,12 @@ def test_a_wrong_answer_stores_nothing(fetching, fred, answer, says, tries):
     assert (entries(fetching, "import"), len(fred.asked)) == ([], tries)
 
 
-def test_a_silent_server_is_given_up_on(fetching, fred, monkeypatch):
-    fred.answers = [SILENCE]
-    monkeypatch.setattr(yields, "TIMEOUT_SECONDS", 0.05)
-    assert "timed out" in run_due(fetching, "2025-03-05", status=1)
+@pytest.mark.parametrize("start", [b"", b"HTTP/1.0 200 OK\r\nAge: ", b"HTTP/1.0 200 OK\r\n\r\n"])
+def test_a_server_that_is_silent_or_trickles_is_given_up_on(fetching, fred, monkeypatch, start):
+    fred.answers = [(None, start)]
+    monkeypatch.setattr(yields, "TIMEOUT_SECONDS", 0.2)
+    assert "timed out" in reported(fetching, "2025-03-05", "failed yields_unavailable", status=1).detail
+    assert len(fred.asked) <= 1
 
 
 def test_a_service_does_not_ask_every_minute(fetching, fred):
