@@ -12,6 +12,9 @@ from reconcile.accounting.units import spans
 from reconcile.operations.book.book import Book
 from reconcile.operations.scheduling import Progress, read_progress
 
+_SEQUENCE_START = datetime(2025, 1, 1, tzinfo=UTC)
+"""A SEQUENCE has 31 bits, which hold the seconds from then until 2093."""
+
 
 @dataclass(frozen=True)
 class Dates:
@@ -54,7 +57,12 @@ def closes_of(book: Book, year: int) -> list[Dates]:
 
 
 def ics(closes: Sequence[Dates]) -> bytes:
-    """Returns an iCalendar file. An event keeps its UID, so importing again moves it and adds no second one."""
+    """Returns an iCalendar file. An event keeps its UID, so importing again moves it and adds no second one.
+
+    A calendar takes the version with the higher SEQUENCE. That is the time of writing, since a count of the book's
+    changes would miss an edit of book.toml that is not yet recorded, and would fall after a restore.
+    """
+    now = datetime.now(UTC)
     calendar = Calendar(prodid="-//reconcile//calendar//EN", version="2.0")
     for dates in closes:
         company, period = dates.progress.group.settings.company, spans(dates.cycle.window) or "no month"
@@ -62,7 +70,9 @@ def ics(closes: Sequence[Dates]) -> bytes:
             uid = f"{dates.progress.book_id}-{dates.name}-{kind}@reconcile".replace(" ", "-")
             title = f"{company}: {summary}" if company else summary
             event = Event(uid=uid, summary=title, description=f"Reconciles {period}.", transp="TRANSPARENT")
-            event.add("dtstamp", datetime.now(UTC))
+            event.add("sequence", (now - _SEQUENCE_START) // timedelta(seconds=1))
+            event.add("dtstamp", now)
+            event.add("last-modified", now)
             event.add("dtstart", day)
             event.add("dtend", day + timedelta(days=1))
             calendar.add_component(event)

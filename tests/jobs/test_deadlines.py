@@ -1,9 +1,11 @@
-from datetime import date
+from datetime import UTC, date, datetime, timedelta
 
 import pytest
 from icalendar import Calendar
 
 from tests.support.scheduler import entries
+from tests.web.conftest import quick_hashes  # noqa: F401
+from tests.web.office import Office
 
 FILED = ("filed", "--effective", "2025-06")
 
@@ -33,6 +35,34 @@ def test_the_calendar_has_the_years_filing_dates(book):
     book.configure("schedule.notice_days = 20")
     book("calendar", "--year", "2026", "--out", book.root / "again.ics")
     assert len({event["uid"] for event in first + events(book.root / "again.ics")}) == len(first) == 12
+
+
+def test_a_date_that_moves_and_moves_back_is_a_newer_version_of_one_event(book, monkeypatch):
+    class Clock(datetime):
+        moment = datetime(2026, 1, 5, tzinfo=UTC)
+
+        @classmethod
+        def now(cls, zone):
+            cls.moment += timedelta(seconds=1)
+            return cls.moment
+
+    def from_the_command():
+        book("calendar", "--year", "2026")
+        return events(book.folder / "calendar-2026.ics")[1]
+
+    monkeypatch.setattr("jobs.calendar.datetime", Clock)
+    settings, versions = (book.folder / "book.toml").read_text(), [from_the_command()]
+    book.configure("schedule.notice_days = 20")
+    with Office(book) as office:
+        download = office.viewer.get("/jobs/calendar", year="2026", **{"as": "ics"})
+    versions.append(Calendar.from_ical(download.content).walk("VEVENT")[1])
+    (book.folder / "book.toml").write_text(settings)
+    versions.append(from_the_command())
+    assert [event.decoded("dtstart") for event in versions] == [date(2026, 2, day) for day in (13, 9, 13)]
+    assert len({event["uid"] for event in versions}) == 1
+    for name in ("sequence", "dtstamp", "last-modified"):
+        first, second, third = (event.decoded(name) for event in versions)
+        assert first < second < third
 
 
 def test_users_text_stays_text_in_the_calendar(book):
