@@ -3,7 +3,8 @@
 import queue
 import subprocess
 import sys
-from datetime import date
+import time
+from datetime import date, datetime
 from pathlib import Path
 
 import pytest
@@ -24,6 +25,23 @@ def wait_for(passes, words):
         if any(words in line.detail for line in passes.get(timeout=120)):
             return
     pytest.fail(f"no pass said: {words}")
+
+
+@pytest.mark.parametrize("change", ["2026-03-08T07:00Z", "2026-11-01T06:00Z"])
+def test_passes_keep_their_pace_when_new_jerseys_clocks_change(tmp_path, monkeypatch, change):
+    class Clock(datetime):
+        @classmethod
+        def now(cls, zone):
+            return datetime.fromtimestamp(time.time() + offset, zone)
+
+    for module in ("apscheduler.schedulers.base", "apscheduler.triggers.interval", "jobs.scheduler"):
+        monkeypatch.setattr(f"{module}.datetime", Clock)
+    monkeypatch.setattr("jobs.scheduler.Scheduler.run_due", lambda *_: time.time() + offset)
+    passes, moment = queue.Queue(), datetime.fromisoformat(change).timestamp()
+    offset = moment - 0.25 - time.time()
+    with running(tmp_path, passes.put, seconds=0.1):
+        times = [passes.get(timeout=20) for _ in range(6)]
+    assert times[-1] > moment + 0.2
 
 
 def test_the_service_outlives_a_broken_book_toml_and_a_lost_database(engine, book, monkeypatch):
