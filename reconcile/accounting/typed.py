@@ -30,6 +30,12 @@ def day(typed: str) -> date:
         raise ValueError(f"{typed} is not a date: write YYYY-MM-DD, such as 2025-05-16") from None
 
 
+def day_in_range(typed: str) -> date:
+    """A day in one of the years that `year` allows."""
+    year(str((found := day(typed)).year))
+    return found
+
+
 def reason(typed: str) -> str:
     text = " ".join(typed.encode(errors="replace").decode().split())
     if not text or len(text) > LONGEST_REASON:

@@ -6,7 +6,7 @@ import time
 from argparse import Namespace
 from collections.abc import Callable
 from contextlib import suppress
-from datetime import date, datetime
+from datetime import datetime
 from pathlib import Path
 
 from jobs.scheduler import Scheduler, running
@@ -50,15 +50,9 @@ def pass_log() -> Callable[[list[JobResult]], None]:
     return log
 
 
-@value_type
-def _day(text: str) -> date:
-    typed.year(str((day := typed.day(text)).year))
-    return day
-
-
 def declare_run_due(parser: CommandParser) -> None:
     parser.runs(run_run_due, "", "--today 2025-05-16")
-    add_today(parser, _day)
+    add_today(parser, value_type(typed.day_in_range))
 
 
 def run_run_due(args: Namespace) -> None:
@@ -73,7 +67,7 @@ def run_run_due(args: Namespace) -> None:
 
 def declare_schedule(parser: CommandParser) -> None:
     parser.runs(run_schedule, "")
-    add_today(parser, _day)
+    add_today(parser, value_type(typed.day_in_range))
 
 
 def run_schedule(args: Namespace) -> None:

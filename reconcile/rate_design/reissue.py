@@ -43,16 +43,12 @@ def _revision(text: str) -> Decimal:
     return Decimal(int(text))
 
 
-def _day(text: str) -> date:
-    typed.year(str((day := typed.day(text)).year))
-    return day
-
-
 def sheet_fields(inputs: Inputs) -> dict[str, SheetField]:
     """List the fields by name: the dates and the order, and then each sheet's revision."""
     section = form(inputs.utility).input.part("sheets")
-    readers = {"issued": _day, "effective": _day, "docket": lambda text: " ".join(values.text(text).split())}
-    readers["order_date"] = _day
+    day = typed.day_in_range
+    readers = {"issued": day, "effective": day, "docket": lambda text: " ".join(values.text(text).split())}
+    readers["order_date"] = day
     fields = {key: SheetField(section.part(key).label, ("sheets", key), read) for key, read in readers.items()}
     for sheet in section.parts:
         if sheet.parts and (sheet.key != "time_of_use" or "tou" in inputs.values):

@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 from pathlib import PurePath
 
 import numpy as np
-import tomlkit
 
 from reconcile.accounting.chart import Chart
 from reconcile.errors import Advice, Invalid, Notice
@@ -25,7 +24,7 @@ from reconcile.reading.layouts.layout import LEDGER_AMOUNTS, AccountLine, Layout
 from reconcile.reading.layouts.translating import accounts_of, export_entries, find_sections, total_of, unfilled
 from reconcile.reading.layouts.units import unit_names, units_in_heading, units_mentioned
 from reconcile.reading.roll_forwards.lines import find_lines
-from reconcile.reading.roll_forwards.suggesting import as_toml, fitting_layout, looks_like_one, propose
+from reconcile.reading.roll_forwards.suggesting import as_toml, fitting_layout, looks_like_one, propose, quoted
 from reconcile.reading.rows.headers import find_header, top_rows
 from reconcile.reading.rows.objections import balance_lines
 from reconcile.reading.rows.tables import Table, read_table
@@ -202,10 +201,6 @@ class Draft:
     notices: Sequence[Notice] = ()
 
 
-def _toml(value: str | list[str]) -> str:
-    return tomlkit.item(value).as_string()
-
-
 def _comment(text: str) -> str:
     return "# " + re.sub(r"[\x00-\x1f\x7f]", " ", text)
 
@@ -219,16 +214,16 @@ def _account_lines(header: Header, layout: Layout, chart: Chart, reading: Readin
             codes = {name: getattr(account, name) for name in ("account", "cost_center") if name in entries}
             memo = entries["memo"].iloc[np.min(account.positions)] if "memo" in entries else ""
             about = total_of(entries, layout, account.positions) + (f'; first is "{memo[:40]}"' if memo else "")
-            pairs = ", ".join(f"{name} = {_toml(text)}" for name, text in (codes | blanks).items())
+            pairs = ", ".join(f"{name} = {quoted(text)}" for name, text in (codes | blanks).items())
             lines.append(f"  {{ {pairs} }},  {_comment(about)}")
     return lines
 
 
 def _settings(layout: Layout, headings: Sequence[str], accounts: Sequence[str]) -> Iterator[str]:
     yield f"[layout.{layout.name}]"
-    yield f"type = {_toml(layout.file_type.label)}"
+    yield f"type = {quoted(layout.file_type.label)}"
     if layout.months_across:
-        yield f"months_across = {_toml(layout.months_across)}"
+        yield f"months_across = {quoted(layout.months_across)}"
     if not layout.given.isdisjoint(("period", "fiscal_year")):
         yield "fiscal_year_begins = 1  # CHECK: the month of period 1"
         yield "special_periods_in_last_month = true  # CHECK: periods 13 to 16 and 998 post in the year's last month"
@@ -243,15 +238,15 @@ def _settings(layout: Layout, headings: Sequence[str], accounts: Sequence[str]) 
     yield from ("", f"[layout.{layout.name}.columns]  # CHECK: these are proposed from the headings alone")
     for name, heading in layout.columns.items():
         is_plain = name in _ABOUT and "debit_or_credit" not in layout.columns
-        yield f"{name} = {_toml(heading)}" + (f"  # {_ABOUT[name]}" if is_plain else "")
+        yield f"{name} = {quoted(heading)}" + (f"  # {_ABOUT[name]}" if is_plain else "")
     if unread := [heading for heading in headings if heading not in layout.columns.values()]:
         yield _comment(f"Other headings: {', '.join(unread)}")
     if layout.units:
         yield from ("", f"[layout.{layout.name}.units]  # CHECK: these are taken from the titles and headings")
-        yield from (f"{name} = {_toml(unit)}" for name, unit in layout.units.items())
+        yield from (f"{name} = {quoted(unit)}" for name, unit in layout.units.items())
     if layout.ignore:
         yield from ("", f"[layout.{layout.name}.ignore]  # CHECK: these rows are balances, not activity")
-        yield from (f"{_toml(heading)} = {_toml(list(texts))}" for heading, texts in layout.ignore.items())
+        yield from (f"{quoted(heading)} = {quoted(list(texts))}" for heading, texts in layout.ignore.items())
 
 
 def _free_name(file: str, saved: Sequence[Layout]) -> str:

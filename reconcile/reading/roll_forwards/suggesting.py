@@ -229,27 +229,27 @@ def propose(lines: Sequence[Line], chart: Chart, reading: Reading) -> Proposal:
     return Proposal(name, proposed, lines, frozenset(at for at, line in enumerate(lines) if line.key in saved), old)
 
 
-def _toml(value: str | list[str]) -> str:
+def quoted(value: str | list[str]) -> str:
     return tomlkit.item(value).as_string()
 
 
 def as_toml(name: str, layout: RollForward) -> list[str]:
     """The layout's lines for book.toml."""
-    text = [f"[layout.{name}]", f"type = {_toml(ROLL_FORWARD)}"]
-    text += [f"{key} = {_toml(value)}" for key, value in (("unit", layout.unit), ("until", layout.until)) if value]
-    text += [f"ignored_sheets = {_toml(list(layout.ignored_sheets))}"] if layout.ignored_sheets else []
+    text = [f"[layout.{name}]", f"type = {quoted(ROLL_FORWARD)}"]
+    text += [f"{key} = {quoted(value)}" for key, value in (("unit", layout.unit), ("until", layout.until)) if value]
+    text += [f"ignored_sheets = {quoted(list(layout.ignored_sheets))}"] if layout.ignored_sheets else []
     for sheet in dict.fromkeys(line.sheet for line in layout.lines if line.sheet not in layout.ignored_sheets):
         own = [line for line in layout.lines if line.sheet == sheet]
         service = next((line.service for line in own if line.service and not line.ignore), "")
-        text += ["", f"[[layout.{name}.sheets]]", f"name = {_toml(sheet)}"]
-        text += [f"service = {_toml(service)}{'' if service else '  # FILL IN'}", "lines = ["]
+        text += ["", f"[[layout.{name}.sheets]]", f"name = {quoted(sheet)}"]
+        text += [f"service = {quoted(service)}{'' if service else '  # FILL IN'}", "lines = ["]
         for line in own:
-            parts = [f"line = {_toml(line.line)}", *([f"number = {line.number}"] if line.number > 1 else [])]
+            parts = [f"line = {quoted(line.line)}", *([f"number = {line.number}"] if line.number > 1 else [])]
             if line.ignore:
                 parts.append("ignore = true")
             else:
-                parts += [f"service = {_toml(line.service)}"] if line.service != service else []
-                parts += [f"kind = {_toml(line.kind)}", *(["negative = true"] if line.negative else [])]
+                parts += [f"service = {quoted(line.service)}"] if line.service != service else []
+                parts += [f"kind = {quoted(line.kind)}", *(["negative = true"] if line.negative else [])]
             text.append(f"  {{ {', '.join(parts)} }},{'' if line.ignore or line.kind else '  # FILL IN'}")
         text.append("]")
     return text

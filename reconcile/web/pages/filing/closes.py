@@ -4,7 +4,6 @@ import hashlib
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import date
 from urllib.parse import urlencode
 
 from starlette.responses import Response
@@ -78,12 +77,6 @@ def _made_close(context: PageContext, name: str) -> CloseSummary | None:
     return next((made for made in all_closes(context) if made.is_in_effect and made.stored.name == name), None)
 
 
-def _day_of_issue(text: str) -> date:
-    if not 1990 <= (day := typed.day(text)).year <= 2099:
-        raise ValueError(f"{text} is not a date from 1990 to 2099")
-    return day
-
-
 def _typed_request(status: Status, fields: Fields) -> CloseRequest:
     """Reads any overriding rates and issue date. Errors are left in `fields`."""
     filed = {}
@@ -96,7 +89,7 @@ def _typed_request(status: Status, fields: Fields) -> CloseRequest:
             fields.errors.setdefault(f"reason-{service}", f"Say why {service}'s rate differs. The filing quotes it.")
         elif reason:
             fields.errors.setdefault(f"rate-{service}", f"Give {service}'s rate, or clear the reason.")
-    return CloseRequest(status.due.cycle.effective, filed, fields.read("issued", _day_of_issue), status.deferral)
+    return CloseRequest(status.due.cycle.effective, filed, fields.read("issued", typed.day_in_range), status.deferral)
 
 
 def _choices(request: CloseRequest) -> dict[str, str]:
