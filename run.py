@@ -31,6 +31,8 @@ def set_up(with_tools: bool) -> None:
     steps = [
         [sys.executable, "-m", "venv", str(VENV)],
         [str(PYTHON), "-m", "pip", *install, ".[dev]" if with_tools else "."],
+        # As pip does for the libraries. A service's account may not write here, and would compile at every start.
+        [str(PYTHON), "-m", "compileall", "-q", "reconcile", "db", "jobs", "sample_ledgers"],
     ]
     for step in steps:
         if subprocess.run(step, cwd=ROOT, stdout=sys.stderr, check=False).returncode:

@@ -19,6 +19,8 @@ _ID = BigInteger().with_variant(Integer(), "sqlite")
 class Row(SQLModel, registry=registry()):
     """The base of every table. Its own registry keeps our tables apart from those of a program that imports us."""
 
+    model_config = SQLModel.model_config | {"defer_build": True}  # Or every command pays for validators at its start.
+
 
 def _key() -> Any:
     return Field(primary_key=True, sa_type=_ID, sa_column_kwargs={"autoincrement": False})

@@ -11,7 +11,7 @@ from reconcile.operations.analysis.tranche_fee import TRANCHE_FEE
 from reconcile.operations.moving_in.parallel_run import PARALLEL_RUN
 from reconcile.operations.reporting import OpenBook
 from reconcile.operations.subledgers import SubledgerView
-from reconcile.rate_design import saved
+from reconcile.rate_design import reports as rates
 from reconcile.rendering.table import Report, Table
 from reconcile.rendering.text import capitalized
 from reconcile.reports import book
@@ -60,8 +60,8 @@ _DECLARED = (
     LOOK_AHEAD,
     LOOK_AHEADS,
     SAVED_LOOK_AHEAD,
-    saved.DESIGNS,
-    saved.DESIGN,
-    saved.COMPARISON,
+    rates.DESIGNS,
+    rates.DESIGN,
+    rates.COMPARISON,
 )
 REPORTS: dict[str, ReportType] = {declared.name: declared for declared in _DECLARED}

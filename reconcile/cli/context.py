@@ -10,7 +10,6 @@ from reconcile.accounting.units import Month
 from reconcile.cli.output import tell
 from reconcile.errors import Invalid
 from reconcile.operations.accounts import signing_in
-from reconcile.operations.approval.workflow import approval_required
 from reconcile.operations.book.book import Book, open_book
 from reconcile.people import Role, folded
 
@@ -46,6 +45,8 @@ def signed_in(book: Book, name: str | None, role: Role, own_password: str | None
 
     `own_password` names the account whose password is to be set. Its owner may do that whatever their role.
     """
+    from reconcile.operations.approval.workflow import approval_required  # A command that reads does without it.
+
     if not name and not approval_required(book):
         return signing_in.without_account(book)
     if not name and (token := os.environ.get(signing_in.TOKEN_VARIABLE)):

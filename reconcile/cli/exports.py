@@ -18,8 +18,8 @@ from reconcile.cli.parser import (
 )
 from reconcile.operations.auditing.export import NAMES_CUSTOMERS, export_name, write_audit_export
 from reconcile.operations.closing.packages import write_filing, write_version
-from reconcile.operations.inquiries import extract_months, write_extract
 from reconcile.operations.journals import export_journal, write_draft, write_export_again
+from reconcile.operations.tracing import extract_months, write_extract
 from reconcile.rendering.text import counted
 from reconcile.reports.filing.contents import ExportedEntry
 from reconcile.reports.filing.warnings import filing_warnings

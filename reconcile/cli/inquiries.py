@@ -7,13 +7,11 @@ from reconcile.cli.context import book_of, months_of
 from reconcile.cli.output import bullets, notify, print_csv, say, table
 from reconcile.cli.parser import CommandParser, add_json, add_month, add_months
 from reconcile.errors import Invalid
-from reconcile.operations.inquiries import current_ledger, filing_to_explain
+from reconcile.operations.inquiries import current_ledger
 from reconcile.operations.listing import PostingFilter, known_name, list_postings
 from reconcile.operations.reporting import build_report
-from reconcile.operations.verifying import verify
 from reconcile.rendering.data import dumps
 from reconcile.rendering.text import counted, report_lines, table_lines
-from reconcile.reports import explanation
 from reconcile.reports.book import all_roll_forwards, balances_json, roll_forward_report
 from reconcile.reports.postings import posting_json, posting_rows, postings_table
 from reconcile.reports.spelling import run_of
@@ -50,6 +48,9 @@ def declare_explain(parser: CommandParser) -> None:
 
 
 def run_explain(args: Namespace) -> None:
+    from reconcile.operations.tracing import filing_to_explain
+    from reconcile.reports import explanation
+
     filing = filing_to_explain(book_of(args), args.effective, args.service)
     close, window = filing.close, filing.close.cycle.window
     only = known_name("deferral in this close", args.service, list(close.roll_forward))
@@ -143,6 +144,8 @@ def declare_verify(parser: CommandParser) -> None:
 
 
 def run_verify(args: Namespace) -> None:
+    from reconcile.operations.verifying import verify
+
     verified = verify(book_of(args))
     found = "differences that come from a corrected calculation:" if verified.corrections else "no difference."
     say(

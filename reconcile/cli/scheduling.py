@@ -9,7 +9,6 @@ from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
-from jobs.scheduler import Scheduler, running
 from reconcile.accounting import typed
 from reconcile.accounting.units import NEW_JERSEY
 from reconcile.cli.context import book_folder, book_of
@@ -56,6 +55,8 @@ def declare_run_due(parser: CommandParser) -> None:
 
 
 def run_run_due(args: Namespace) -> None:
+    from jobs.scheduler import Scheduler
+
     lines = Scheduler(book_folder(args)).run_due(args.today or today())
     if others := [shown(line) for line in lines if line.outcome != "needs a person"]:
         say(*others)
@@ -71,6 +72,8 @@ def declare_schedule(parser: CommandParser) -> None:
 
 
 def run_schedule(args: Namespace) -> None:
+    from jobs.scheduler import running
+
     folder = book_folder(args).resolve()
     if not (folder / "book.toml").exists():  # Anything else may be corrected while the service runs.
         book_of(args)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from reconcile.accounting.analysis.saved_look_ahead import ExpectedMonth
 from reconcile.accounting.roll_forward import known
@@ -15,10 +15,13 @@ from reconcile.look_ahead.projection.assumptions import DESIGNED_SERVICE, FIELDS
 from reconcile.look_ahead.projection.closes import MOST_QUARTERS, LookAhead, Projection, look_ahead
 from reconcile.operations.book.book import Book
 from reconcile.operations.reporting import OpenBook
-from reconcile.rate_design.saved import SCENARIO, Scenario, scenario_of
+from reconcile.rate_design.reports import SCENARIO
 from reconcile.rendering.table import Column, Links, Report, Table, Value, money
 from reconcile.reports.book import source_links
 from reconcile.reports.declaration import UPPER, Parameter, ReportType
+
+if TYPE_CHECKING:
+    from reconcile.rate_design.saved import Scenario
 
 _SERVICE, _CASE = Column("service", "Service", "word"), Column("case", "Case", "word")
 CLOSES = (
@@ -418,10 +421,14 @@ def look_ahead_report(ahead: LookAhead, at_saved_prices: LookAhead | None = None
 
 def look_ahead_asked(
     book: Book, deferral: str | None, asked: Mapping[str, str | None]
-) -> tuple[LookAhead, Scenario | None]:
+) -> tuple[LookAhead, "Scenario | None"]:
     """Look ahead by the report's parameters, in which a design is a saved one or a sample, perhaps at new results."""
     typed, results = {name: asked[name] for name in FIELDS}, {own.name: asked[own.name] for own in SCENARIO}
-    scenario = scenario_of(book, name, **results) if (name := typed["design"]) else None
+    scenario = None
+    if name := typed["design"]:
+        from reconcile.rate_design.saved import scenario_of
+
+        scenario = scenario_of(book, name, **results)
     if not scenario and (given := next((key for key, text in results.items() if text), None)):
         fault = stated.AssumptionFault.of(given, "design_needed", "New auction results need ", option("design"), ".")
         raise Invalid("The assumptions cannot be read:", [fault], code="unreadable_assumptions")

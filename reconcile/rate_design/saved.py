@@ -1,16 +1,15 @@
-"""The designs that a book offers, saved or sample, at their own auction results or at new ones; and their reports."""
+"""The designs that a book offers, saved or sample, at their own auction results or at new ones."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from functools import lru_cache, partial
+from functools import lru_cache
 
 from reconcile.accounting import typed
 from reconcile.accounting.units import figure, plain
 from reconcile.errors import Fault, Invalid, NotFound, Refused, Remedy
 from reconcile.operations.book.book import Book
-from reconcile.operations.reporting import OpenBook
 from reconcile.operations.saved_designs import SAMPLE, SavedDesign, designs_in, saved_designs, store_design
 from reconcile.rate_design.inputs.amending import amended, differences
 from reconcile.rate_design.inputs.checks import utility_named
@@ -23,9 +22,7 @@ from reconcile.rate_design.method.design import design, with_scale_moved
 from reconcile.rate_design.method.inputs import AuctionResult, Inputs
 from reconcile.rate_design.method.worksheet import Design
 from reconcile.rate_design.outputs.comparison import comparison_report
-from reconcile.rate_design.outputs.tables import design_report
 from reconcile.rendering.table import Column, Report, Table
-from reconcile.reports.declaration import Parameter, ReportType
 
 _RESULT_FIELD = re.compile(r"(price|tranches)_[0-9]+|zonal_price")
 _SEE_THE_LIST = Remedy(
@@ -208,14 +205,6 @@ def read_scenario(saved: SavedDesign, given: Mapping[str, str]) -> Scenario:
     return Scenario(saved, as_saved, inputs if faults else with_scale_moved(as_saved, inputs), faults)
 
 
-SCENARIO = (
-    Parameter("prices", "Prices", help="new bids in $/MWh, by auction, such as 88.40,,130; a blank keeps the old bid"),
-    Parameter("tranches", "Tranches", help="new counts of tranches, by auction, such as 13,,14"),
-    Parameter("zonal_price", "Zonal capacity price", help="a new zonal capacity price, in $/MW-day"),
-)
-"""How a report takes a scenario. The design's page has a field for each auction instead."""
-
-
 def scenario_of(book: Book, design: str, prices: str | None, tranches: str | None, zonal_price: str | None) -> Scenario:
     """Read a report's parameters, and refuse any that has an error."""
     saved, faults = find_design(book, design), []
@@ -237,56 +226,3 @@ def scenario_of(book: Book, design: str, prices: str | None, tranches: str | Non
     if faults:
         raise Invalid("The auction results need correcting:", faults, code="invalid_scenario")
     return scenario
-
-
-def _list_report(opened: OpenBook) -> Report:
-    columns = [Column("design", "Design", "label"), Column("utility", "Utility", "word")]
-    columns += [Column("delivery_year", "Delivery year", "word"), Column("prices", "Winning bids, $/MWh", "word")]
-    table = Table("designs", "Rate designs", [*columns, Column("status", "Status", "word")])
-    for saved, inputs in listed_designs(opened.book):
-        if inputs is None:
-            table.rows.append([saved.name, "", "", "", "needs correcting"])
-        else:
-            prices = ",".join(f"{auction.price:f}" for auction in inputs.auctions)
-            year, status = inputs.values.get("delivery_year", ""), "made up" if inputs.made_up else "saved"
-            table.rows.append([saved.name, inputs.utility, year, prices, status])
-    return Report(table.title, "The book's saved designs, and the samples.", None, [table])
-
-
-def _design_report(opened: OpenBook, **asked: str) -> Report:
-    designs = Designs(scenario_of(opened.book, **asked))
-    report = design_report(designs.new)
-    return replace(report, notes=[*designs.cautions(), *report.notes])
-
-
-def _comparison_report(opened: OpenBook, against: str | None, **asked: str) -> Report:
-    designs = Designs(scenario_of(opened.book, **asked), find_design(opened.book, against) if against else None)
-    report = designs.comparison(keys=True)
-    return replace(report, notes=list(dict.fromkeys([*designs.cautions(), *report.notes])))
-
-
-_DESIGN = Parameter("design", "Design", help="a saved design's name, or a sample's, such as sample:pseg", required=True)
-_report_type = partial(ReportType, group="Rates", page="/rate-design/open", own_page=True)
-DESIGNS = _report_type(
-    name="rate-designs",
-    title="Rate designs",
-    summary="the book's saved rate designs, and the samples",
-    build=_list_report,
-    page="/rate-design",
-)
-DESIGN = _report_type(
-    name="rate-design",
-    title="Rate design",
-    summary="a design's tariff and every table behind it, at its saved auction results or at new ones",
-    build=_design_report,
-    parameters=(_DESIGN, *SCENARIO),
-    example="--design sample:pseg --prices ,,130 --csv",
-)
-COMPARISON = _report_type(
-    name="rate-comparison",
-    title="Rate comparison",
-    summary="the change in each rate and in typical bills, from another design or from the saved auction results",
-    build=_comparison_report,
-    parameters=(_DESIGN, Parameter("against", "Compare with", help="the earlier design's name"), *SCENARIO),
-    example="--design 2026 --against 2025",
-)

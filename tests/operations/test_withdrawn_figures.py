@@ -6,7 +6,7 @@ from reconcile.accounting.units import Month
 from reconcile.operations.approval.submissions import Preparation
 from reconcile.operations.approval.workflow import mark_reviewed, objection_to_approving, submission_of
 from reconcile.operations.book.book import open_book
-from reconcile.operations.inquiries import filing_to_explain
+from reconcile.operations.tracing import filing_to_explain
 from reconcile.operations.withdrawn_figures import WantedFigure, withdraw_figure
 from tests.support.ledgers import close_without_package
 from tests.support.people import by, require_approval, submit

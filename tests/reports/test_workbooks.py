@@ -12,7 +12,7 @@ from reconcile.accounting.review import CHECKS
 from reconcile.accounting.units import Month
 from reconcile.errors import Fault
 from reconcile.operations.book.book import open_book
-from reconcile.operations.inquiries import filing_to_explain
+from reconcile.operations.tracing import filing_to_explain
 from reconcile.reports.filing.contents import Journal, Reopening
 from reconcile.reports.workbooks.journal import journal_workbook
 from reconcile.reports.workbooks.workpapers import extract_workbook, workpapers

@@ -15,8 +15,8 @@ from python_calamine import CalamineWorkbook
 from reconcile.accounting.units import Month
 from reconcile.operations.book.book import open_book
 from reconcile.operations.closing.close import CloseRequest, preview
-from reconcile.operations.inquiries import extract_months
 from reconcile.operations.journals import export_journal, write_draft
+from reconcile.operations.tracing import extract_months
 from tests.support import needs_program
 
 

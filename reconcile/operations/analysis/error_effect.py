@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sqlalchemy import Connection
 
@@ -18,12 +19,13 @@ from reconcile.accounting.units import Month
 from reconcile.errors import Fault, Invalid
 from reconcile.operations.book.book import Book
 from reconcile.operations.book.state import close_in_effect, load_estimates, settings_of
-from reconcile.operations.importing.importing import Import, ImportOptions
-from reconcile.operations.importing.layouts import saved_layouts
 from reconcile.operations.reporting import OpenBook
 from reconcile.rendering.table import Page, Report
 from reconcile.reports.declaration import Parameter, Prefill, ReportType, Values, ValueType
 from reconcile.reports.error_effect import PAGE, TITLE, corrections_report, error_effect_report
+
+if TYPE_CHECKING:
+    from reconcile.operations.importing.importing import ImportOptions
 
 
 def _as_if_marked(
@@ -126,8 +128,11 @@ def _error_effect(opened: OpenBook, entry: str | None) -> Report:
     return _report(connection, ledger, late_amounts(connection, ledger, numbers), f"The correction is {named}.")
 
 
-def effect_of_files(book: Book, paths: Sequence[Path], options: ImportOptions) -> Report:
+def effect_of_files(book: Book, paths: Sequence[Path], options: "ImportOptions") -> Report:
     """The report for files that are not posted yet. It imports them, and rolls that back."""
+    from reconcile.operations.importing.importing import Import  # Loads pandas.
+    from reconcile.operations.importing.layouts import saved_layouts
+
     with book.writing(commit=False) as session:
         work = Import(session, replace(options, dry_run=True))
         work.run(paths, saved_layouts(book, options.reading.layout))

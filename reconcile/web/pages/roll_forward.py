@@ -5,8 +5,8 @@ from starlette.responses import Response
 from reconcile.accounting.deferral_group import close_name
 from reconcile.accounting.roll_forward import RollForward
 from reconcile.errors import NotFound
-from reconcile.operations.inquiries import extract_months
 from reconcile.operations.reporting import FORMATS
+from reconcile.operations.tracing import extract_months
 from reconcile.reports.book import months_between, roll_forward_report
 from reconcile.reports.explanation import back_interest_table, interest_formula
 from reconcile.reports.filing.package import extract_files

@@ -13,10 +13,11 @@ from reconcile.accounting.units import Month
 from reconcile.operations.approval.workflow import send_back
 from reconcile.operations.book.book import open_book
 from reconcile.operations.closing.approving import confirm_request
-from reconcile.operations.inquiries import current_group, filing_to_explain
+from reconcile.operations.inquiries import current_group
 from reconcile.operations.journals import draft_journal
 from reconcile.operations.moving_in import history
 from reconcile.operations.moving_in.history import HistoryRequest, preview_history, record_history, undo_history
+from reconcile.operations.tracing import filing_to_explain
 from reconcile.reports.filing.schedules import chart_data
 from tests.support import NOT_IN_CASES, WORKED, differences
 from tests.support.declared import with_scc
