@@ -136,8 +136,9 @@ def build_parser() -> CommandParser:
 
 
 def main(arguments: Sequence[str] | None = None, report: Callable[[Refused], None] = report_refusal) -> int:
-    gc.set_threshold(2_000_000)  # By default, the collector would scan a large import's rows over and over.
-    atexit.register(gc.freeze)  # Skip garbage collection at exit.
+    if arguments is None:  # The process is this command's. A program that runs many needs its garbage collected.
+        gc.set_threshold(2_000_000)  # By default, the collector would scan a large import's rows over and over.
+        atexit.register(gc.freeze)  # Skip garbage collection at exit.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # A Windows code page cannot print every supplier's name.
             stream.reconfigure(errors="backslashreplace")

@@ -1,5 +1,6 @@
 """What all commands have in common: their help, their roles, and what they load."""
 
+import gc
 import subprocess
 import sys
 
@@ -80,3 +81,9 @@ def test_a_missing_command_or_subcommand_is_wrong_usage():
 def test_the_book_may_be_named_before_or_after_a_subcommand(worked):
     before = run("report", "--book", worked.folder, "dcfc-bills", "--json")
     assert (before.status, before.out) == (0, worked("report", "dcfc-bills", "--json").out)
+
+
+def test_a_command_leaves_garbage_collection_on_for_the_program_that_runs_it(worked):
+    before = gc.get_threshold()
+    worked("balances")
+    assert gc.get_threshold() == before and before[0] < 100_000
