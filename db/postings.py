@@ -2,14 +2,14 @@
 
 import hashlib
 import struct
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import chain
 from typing import Any
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, bindparam, func, select
 
-from db.schema import BATCH
+from db.schema import BATCH, POSTING
 from reconcile.accounting.postings import (
     DETAILS,
     Batch,
@@ -53,6 +53,14 @@ def different_texts(connection: Connection, of_batches: Iterable[Batch], name: s
         cursor.execute(f'SELECT DISTINCT "{name}" FROM posting WHERE id >= {ids.start:d} AND id < {ids.stop:d}')
         found.update(chain.from_iterable(cursor.fetchall()))
     return found
+
+
+def joined_texts(connection: Connection, of_batches: Iterable[Batch], name: str) -> Iterator[str]:
+    """Each batch's texts, with a line for each. The database joins them far quicker than it hands them over."""
+    lines = select(func.aggregate_strings(POSTING.c[name], "\n"))
+    query = lines.where(POSTING.c.id >= bindparam("start"), POSTING.c.id < bindparam("stop"))
+    for ids in (batch.ids for batch in of_batches):
+        yield connection.scalar(query, {"start": ids.start, "stop": ids.stop}) or ""
 
 
 def _texts(column: Sequence[str]) -> bytes:

@@ -9,6 +9,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, reduce
+from itertools import chain
 
 from reconcile.accounting.chart import SERVICE_NAMES, Chart
 
@@ -71,8 +72,11 @@ def family(name: str) -> str:
 
 
 _ACCOUNT_IN_TEXT = re.compile(r"(?i)\b((?:acct|account|a/c)\b[^0-9\n]{0,12})([0-9][0-9 -]{3,}[0-9])")
-_MONTH_OR_DAY = re.compile(r"(?<![0-9])20[0-9]{2}-[01][0-9](?:-[0-3][0-9])?(?![0-9])")
-_LONG_NUMBER = re.compile(r"[0-9](?:[ -]?[0-9]){6,}")
+# These search a million references at once, so each that can begins with a fixed character, which is far quicker.
+_MONTH_OR_DAY = re.compile(r"20(?<![0-9]20)[0-9]{2}-[01][0-9](?:-[0-3][0-9])?(?![0-9])")
+_BETWEEN_DIGITS = [re.compile(f"{separator}(?<=[0-9].)(?=[0-9])") for separator in " -"]
+_LONG_NUMBER = re.compile("(?=[0-9]{7})0*([1-9][0-9]{4,})")
+"""Seven digits or more, of which at least five follow any leading zeros."""
 _FIGURE = r"(?<![\d.])(?:\d{1,3}(?:,\d{3})+(?:\.\d+)?|\d+\.\d+)(?!\.?\d)"
 _WORD = re.compile(rf"[^\W\d_]+|{_FIGURE}|\d+")
 """An amount is one word, with its punctuation, so that its digits are never taken for an account's."""
@@ -89,8 +93,12 @@ def hidden(text: str) -> str:
     return text and HIDDEN + (digits[-4:] if len(digits) >= 8 else "")
 
 
+def _without_number(account: re.Match[str]) -> str:
+    return account[1] + hidden(account[2])
+
+
 def _without_accounts(text: str) -> str:
-    return _ACCOUNT_IN_TEXT.sub(lambda found: found[1] + hidden(found[2]), text)
+    return _ACCOUNT_IN_TEXT.sub(_without_number, text)
 
 
 def masked_name(text: str, kind: str, chart: Chart) -> str:
@@ -113,10 +121,11 @@ def _key(words: Sequence[str]) -> str:
     return reduce(_joined, map(_folded, words), "")
 
 
-def _account_keys(text: str) -> Iterator[str]:
-    for number in _LONG_NUMBER.findall(_MONTH_OR_DAY.sub("/", text)):
-        if len(key := number.replace(" ", "").replace("-", "").lstrip("0")) > _SHORTEST_NAME:
-            yield key
+def _account_keys(text: str) -> list[str]:
+    text = _MONTH_OR_DAY.sub("/", text)
+    for separator in _BETWEEN_DIGITS:
+        text = separator.sub("", text)
+    return _LONG_NUMBER.findall(text)
 
 
 def _name_keys(name: str, ordinary: frozenset[str]) -> Iterator[str]:
@@ -135,11 +144,14 @@ def _name_keys(name: str, ordinary: frozenset[str]) -> Iterator[str]:
 
 
 def customer_keys(chart: Chart, names: Iterable[str], references: Iterable[str] = ()) -> frozenset[str]:
-    """The keys that identify customers in other text: their names, and long numbers in their names and references."""
+    """The keys that identify customers in other text: their names, and long numbers in their names and references.
+
+    Many references can come as one text, with a line for each.
+    """
     labels = [_ORDINARY_WORDS, *SERVICE_NAMES, *SERVICE_NAMES.values(), *(kind.label for kind in chart.kinds.values())]
     named, ordinary = set(names), frozenset(_WORD.findall(" ".join(labels).lower()))
-    keys = {key for name in named for key in _name_keys(name, ordinary)}
-    return frozenset(keys.union(_account_keys("\n".join([*named, *references]))))
+    keys = (key for name in named for key in _name_keys(name, ordinary))
+    return frozenset(chain(keys, *map(_account_keys, ["\n".join(named), *references])))
 
 
 @dataclass(frozen=True)
@@ -152,11 +164,9 @@ class Customers:
         """Masks any text that a person wrote, such as a memo, a reason or a file's name."""
         if not text:
             return text
-        parts, done = [], 0
-        for start, end in self._places(text) if self.keys else ():
-            parts += [text[done:start], hidden(text[start:end])]
-            done = end
-        return _without_accounts("".join([*parts, text[done:]]))
+        for start, end in reversed(self._places(text)) if self.keys else ():
+            text = text[:start] + hidden(text[start:end]) + text[end:]
+        return _without_accounts(text)
 
     def masked_column(self, name: str, texts: Sequence[str], of_customers: bool) -> list[str]:
         """Masks the counterparties, references or memos of postings of one kind."""
@@ -166,16 +176,18 @@ class Customers:
         masked = {text: mask(text) for text in set(texts)}
         return [masked[text] for text in texts]
 
-    def _places(self, text: str) -> Iterator[tuple[int, int]]:
+    def _places(self, text: str) -> list[tuple[int, int]]:
         """Where each customer starts and ends. The longest name wins."""
-        words, first = list(map(_folded, _WORD.findall(text))), 0
+        words = _WORD.findall(text.lower()) if text.isascii() else list(map(_folded, _WORD.findall(text)))
+        places, first = [], 0
         while first < len(words):
             key, last = "", None
-            for position in range(first, min(first + _MOST_WORDS, len(words))):
-                if (key := _joined(key, words[position])) in self.keys:
+            for position, word in enumerate(words[first : first + _MOST_WORDS], first):
+                if (key := _joined(key, word)) in self.keys:
                     last = position
             if last is not None:
                 found = list(_WORD.finditer(text))
-                yield found[first].start(), found[last].end()
+                places.append((found[first].start(), found[last].end()))
                 first = last
             first += 1
+        return places

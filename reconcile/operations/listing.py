@@ -9,6 +9,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import repeat
 from typing import NamedTuple
 
 from sqlalchemy import Connection
@@ -130,10 +131,15 @@ def rows_of(
         blanks, sign, entry = [""] * len(memos), batch.sign, file.entry_id
         memos, formulas = (blanks, memos) if is_computed else (memos, blanks)
         since = batch.interest_from if batch.is_backdated else None
-        texts = zip(counterparties, references, memos, formulas, strict=True)
-        rows = zip(batch.ids, lines.cents, lines.wh, texts, run.origin_ids, lines.row, strict=True)
-        for id, cents, wh, text, origin, row in rows:
-            yield LedgerRow._make((id, *heading, cents, sign * cents, wh, *text, note, origin, name, row, entry, since))
+        effects = [sign * cents for cents in lines.cents]
+        columns: list[Iterable[object]] = [
+            *(batch.ids, *map(repeat, heading), lines.cents, effects, lines.wh),
+            *(counterparties, references, memos, formulas, repeat(note), run.origin_ids),
+            *(repeat(name), lines.row, repeat(entry), repeat(since)),
+        ]
+        if len(effects) != batch.count:
+            raise ValueError(f"batch {batch.id} has {len(effects)} of its {batch.count} postings")
+        yield from map(LedgerRow._make, zip(*columns, strict=False))
 
 
 def posted_in(

@@ -41,10 +41,11 @@ def _customers(connection: Connection, batches: Sequence[Batch], files: Sequence
     names = postings.different_texts(connection, own, "counterparty")
     for type, column in CUSTOMER_COLUMNS.items():
         names.update(rows[0].values[column] for rows in sources.versions(connection, type, before).values())
-    if not (keys := customer_keys(SCHEMA.chart, names, postings.different_texts(connection, own, "reference"))):
+    if not (keys := customer_keys(SCHEMA.chart, names, postings.joined_texts(connection, own, "reference"))):
         return Customers()
     payments = [batch for batch in batches if batch.kind == SUPPLIER_PAYMENT]
-    return Customers(keys - customer_keys(SCHEMA.chart, postings.different_texts(connection, payments, "counterparty")))
+    suppliers = customer_keys(SCHEMA.chart, postings.different_texts(connection, payments, "counterparty"))
+    return Customers(keys if keys.isdisjoint(suppliers) else keys - suppliers)  # A copy of a million keys is slow.
 
 
 def known_customers(connection: Connection, before: int | None = None) -> Customers:

@@ -28,6 +28,11 @@ def test_a_known_customer_is_masked_however_it_is_spelled(text, masked):
     assert KNOWN.masked(text) == masked
 
 
+def test_each_line_of_references_gives_its_own_long_numbers():
+    lines = "A-123 45-67\n1234\n5678\n0001234\n0054321\n765432\n12 -34567\n2025-03-01\n12025-03-01\n2025-03 7654321"
+    assert customer_keys(SCHEMA.chart, [], [lines]) == {"1234567", "54321", "120250301", "7654321"}
+
+
 @pytest.mark.parametrize("text", ["12,345,678", "123,456.78", "12345678.00", "2025-03-01", "Residential customers"])
 def test_amounts_dates_and_classes_of_customers_are_left(text):
     assert KNOWN.masked(text) == text
