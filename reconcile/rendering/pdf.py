@@ -70,6 +70,8 @@ def refuse_packages(templates: Mapping[str, str]) -> None:
                 raise _refusal(name, number, message, "template_uses_package")
 
 
+_MAIN = "main.typ"
+"""Where Typst begins, when it is given files in memory."""
 _ANY_DAY = date(2000, 1, 1)
 """For a document that does not print the day. A fixed one gives the same bytes each time."""
 
@@ -81,15 +83,15 @@ def typeset(
     today: date = _ANY_DAY,
     format: Literal["pdf", "html"] = "pdf",
 ) -> bytes:
-    """Compile the template `entry` in a folder that holds only `files`. `today` replaces the clock."""
-    with TemporaryDirectory(prefix="reconcile-", ignore_cleanup_errors=True) as temporary:
-        folder = Path(temporary)
+    """Compile the template `entry`, which can reach only `files`. `today` replaces the clock."""
+    texts = {name: text.encode() for name, text in files.items() if isinstance(text, str)}
+    with TemporaryDirectory(prefix="reconcile-", ignore_cleanup_errors=True) as folder:
         for name, content in files.items():
-            (folder / name).parent.mkdir(exist_ok=True)
-            (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+            if isinstance(content, bytes):  # Typst takes only text in memory, and looks here for anything else.
+                Path(folder, name).write_bytes(content)
         try:
             return typst.compile(
-                folder / entry,
+                {**texts, _MAIN: f'#include "{entry}"'.encode()},
                 root=folder,
                 format=format,
                 font_paths=_fonts(),
@@ -105,7 +107,7 @@ def typeset(
 
 def _failure(error: typst.TypstError, entry: str) -> Refused:
     """Name where Typst stopped, and the lines that led there, since the error may be in any of them."""
-    places = list(dict.fromkeys(_PLACE.findall(error.diagnostic)))
+    places = [place for place in dict.fromkeys(_PLACE.findall(error.diagnostic)) if place[0] != _MAIN]
     name, line = places[0] if places else (entry, None)
     message = re.sub(r" \(searched at .*\)", "", error.message)
     if callers := [f"{caller}, line {number}" for caller, number in places if caller not in (name, entry)]:
@@ -142,7 +144,7 @@ def _data(report: Report, **more: object) -> str:
 
 
 def _pdf(data: str) -> bytes:
-    templates = {name: (resources.files(__package__) / name).read_bytes() for name in ("style.typ", "report.typ")}
+    templates = {name: (resources.files(__package__) / name).read_text("utf-8") for name in ("style.typ", "report.typ")}
     return typeset(templates, "report.typ", {"filing": data})
 
 

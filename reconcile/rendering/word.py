@@ -1,6 +1,7 @@
 """Word files: a blank one, a user's, and the same bytes for the same document."""
 
 from datetime import UTC, date, datetime, time
+from functools import cache
 from io import BytesIO
 from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 
@@ -14,15 +15,29 @@ from reconcile.errors import Invalid
 LARGEST_UNPACKED_BYTES = 20 * 2**20
 
 
-def blank() -> Document:
-    """A letter-size document with the filing's margins."""
+_UNUSED_TABLE_STYLES = "w:style[@w:type='table'][not(@w:default or @w:styleId='TableGrid')]"
+
+
+@cache
+def _blank_file() -> bytes:
+    """python-docx's own, less nine tenths of its XML: decorative table styles, and a copy of them for Word 2010."""
     document = docx.Document()
+    for style in document.styles.element.xpath(_UNUSED_TABLE_STYLES):
+        document.styles.element.remove(style)
+    for key in [key for key, link in document.part.rels.items() if link.reltype.endswith("/stylesWithEffects")]:
+        del document.part.rels[key]
     section, normal = document.sections[0], document.styles["Normal"]
     section.page_width, section.page_height = Inches(8.5), Inches(11)
     section.left_margin = section.right_margin = section.top_margin = section.bottom_margin = Inches(1)
     normal.font.name, normal.font.size = "Times New Roman", Pt(11)
     normal.paragraph_format.space_after, normal.paragraph_format.line_spacing = Pt(8), 1
-    return document
+    document.save(file := BytesIO())
+    return file.getvalue()
+
+
+def blank() -> Document:
+    """A letter-size document with the filing's margins."""
+    return docx.Document(BytesIO(_blank_file()))
 
 
 def opened(content: bytes, name: str) -> Document:

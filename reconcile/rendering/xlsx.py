@@ -6,7 +6,7 @@ Column widths (in digits), row heights (in points) and page breaks are estimated
 import io
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from decimal import Decimal
@@ -241,9 +241,8 @@ def _validation(accepts: Accepts, address: str) -> dict[str, object]:
 
 
 class _SheetWriter:
-    def __init__(self, workbook: Workbook, addresses: Addresses, sheet: Sheet) -> None:
-        self._workbook, self._addresses, self._sheet = workbook, addresses, sheet
-        self._style = cache(lambda *key: workbook.add_format(_look(*key)))
+    def __init__(self, workbook: Workbook, style: Callable[..., Any], addresses: Addresses, sheet: Sheet) -> None:
+        self._workbook, self._style, self._addresses, self._sheet = workbook, style, addresses, sheet
         self._out = workbook.add_worksheet(sheet.name)
         self._widths = column_widths(sheet)
         self._formats = column_formats(sheet)
@@ -385,8 +384,9 @@ def workbook_bytes(masthead: Masthead, sheets: Sequence[Sheet]) -> bytes:
     workbook = Workbook(stream, {"in_memory": True, "default_format_properties": FONT})
     workbook.set_properties({"title": masthead.title, "status": masthead.mark or "", "created": _CREATED})
     addresses = Addresses(sheets, masthead.height)
+    style = cache(lambda *key: workbook.add_format(_look(*key)))
     for sheet in sheets:
-        _SheetWriter(workbook, addresses, sheet).write(masthead)
+        _SheetWriter(workbook, style, addresses, sheet).write(masthead)
     workbook.close()
     return stream.getvalue()
 

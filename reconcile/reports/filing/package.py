@@ -3,13 +3,15 @@
 import hashlib
 import io
 import zipfile
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import asdict, astuple, fields, replace
+from itertools import compress
 from typing import Literal, NamedTuple
 
 from reconcile.accounting.analysis.tranche_fee import DIRECT_COST
 from reconcile.accounting.chart import RECOVERY
-from reconcile.rendering.data import Json, as_text, csv_bytes, dumps, money_string, zip_bytes
+from reconcile.rendering.data import Json, Rows, as_text, csv_bytes, dumps, money_string, zip_bytes
 from reconcile.rendering.pdf import report_pdf
 from reconcile.rendering.xlsx import report_workbook
 from reconcile.reports.book import roll_forward_rows
@@ -87,6 +89,19 @@ def journal_files(journal: Journal, stem: str = "journal") -> Files:
     return {f"{stem}.xlsx": journal_workbook(journal), f"{stem}.csv": journal_csv(journal)}
 
 
+_PUBLIC_COLUMNS = frozenset(
+    {"deferral", "month", "opening", "activity", "interest_percent", "interest", "closing", "status"}
+    | {"yield_date", "yield_percent", NET.name, *RECOVERY}
+)
+"""Of the roll-forward. Beside the interest on corrections, back interest would give away a correction's amount."""
+
+
+def _only(columns: Collection[str], rows: Rows) -> Rows:
+    header, *body = rows
+    is_wanted = [name in columns for name in header]
+    return [list(compress(row, is_wanted)) for row in (header, *body)]
+
+
 def _record_files(filing: Filing) -> Files:
     figures = {key: value for key, value in record_json(filing.record).items() if value}  # Stops only if it had any.
     figures |= correction_json(filing.amended)
@@ -96,8 +111,8 @@ def _record_files(filing: Filing) -> Files:
     else:
         figures = with_disclosures(figures, filing)
     rows = roll_forward_rows(filing.close.roll_forward, chart, filing.close.cycle.effective, filing.mark)
-    if filing.is_public:  # Beside the interest on corrections, back interest would give away a correction's amount.
-        rows = [row[:-1] for row in map(tuple, rows)]
+    if filing.is_public:
+        rows = _only(_PUBLIC_COLUMNS, rows)
         charges = {name: charge_json(charge) for name, charge in filing.close.charges.items()}
         for charge in charges.values():
             del charge["back_interest"]
@@ -125,12 +140,14 @@ class Part(NamedTuple):
     make: Callable[[Filing], Files]
     audience: Literal["confidential", "both", "public"] = "confidential"
     """With "both", each package has its own version. With "public", both have the one made from the public filing."""
+    is_typeset: bool = False
+    """Typst lets other threads run, so such a part is made while the others are."""
 
 
 PARTS = (
-    Part(lambda filing: pdf_files(filing, "filing.pdf"), "both"),
+    Part(lambda filing: pdf_files(filing, "filing.pdf"), "both", is_typeset=True),
     Part(lambda filing: word_letter(filing), "both"),
-    Part(lambda filing: pdf_files(filing, "tariff-sheets.pdf"), "public"),
+    Part(lambda filing: pdf_files(filing, "tariff-sheets.pdf"), "public", is_typeset=True),
     Part(word_sheets, "public"),
     Part(lambda filing: {"workpapers.xlsx": workpapers(filing)}, "both"),
     Part(_record_files, "both"),
@@ -141,8 +158,17 @@ PARTS = (
 )
 
 
-def _made(filing: Filing, *audiences: str) -> Files:
-    return {name: file for part in PARTS if part.audience in audiences for name, file in part.make(filing).items()}
+def _begin(typesetter: Executor, filing: Filing, *audiences: str) -> Callable[[], Files]:
+    """Begins the typeset parts. What it returns makes the others, and gives the files of all, in order."""
+    parts = [part for part in PARTS if part.audience in audiences]
+    begun = {part: typesetter.submit(part.make, filing) for part in parts if part.is_typeset}
+
+    def finish() -> Files:
+        made = {part: part.make(filing) for part in parts if part not in begun}
+        made |= {part: pending.result() for part, pending in begun.items()}
+        return {name: file for part in parts for name, file in made[part].items()}
+
+    return finish
 
 
 def _about(filing: Filing) -> Json:
@@ -158,9 +184,13 @@ def _about(filing: Filing) -> Json:
 def package_files(filing: Filing) -> Files:
     """The confidential package. One of its files is the public package, so whatever keeps or checks one does both."""
     public, closed = public_filing(filing), filing.closed_by
-    shared, head = _made(public, "public"), closed and {"entry": closed.entry, "hash": closed.hash}
-    published = with_manifest(_made(public, "both") | shared, {**_about(public), "ledger_head": head}, ())
-    files = _made(filing, "both", "confidential") | shared | {PUBLIC_PACKAGE: zip_bytes(published), NOTICE: _NOTICE}
+    with ThreadPoolExecutor(1) as typesetter:
+        orders = (public, "public"), (public, "both"), (filing, "both", "confidential")
+        begun = [_begin(typesetter, *order) for order in orders]
+        shared, of_public, own = (finish() for finish in begun)
+    head = closed and {"entry": closed.entry, "hash": closed.hash}
+    published = with_manifest(of_public | shared, {**_about(public), "ledger_head": head}, ())
+    files = own | shared | {PUBLIC_PACKAGE: zip_bytes(published), NOTICE: _NOTICE}
     about = _about(filing) | {
         "ledger_head": asdict(closed) if closed else None,
         "reopened": asdict(filing.reopening) if filing.reopening else None,

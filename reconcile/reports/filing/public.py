@@ -7,9 +7,11 @@ customer's, so costs and revenues are one net figure, and a deferral that is not
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cache
+from itertools import groupby
+from operator import attrgetter
 
 from reconcile.accounting.analysis.disclosures import OF_NO_PARTY, public_disclosures
 from reconcile.accounting.billed import BilledDays
@@ -154,24 +156,30 @@ def _rates(rates: Mapping[str, Mapping[Month, Sourced]]) -> dict[str, dict[Month
     return {service: {month: _figure(rate) for month, rate in own.items()} for service, own in rates.items()}
 
 
-def _gives_away_a_party(rows: Iterable[LedgerRow]) -> bool:
-    """Whether a net figure is one party's, or that of two who are named. A kind's unnamed rows may all be one's."""
+def _gives_away_a_party(amounts: Mapping[tuple[str, str], int]) -> bool:
+    """Whether a net figure is one party's, or that of two who are named. A kind's unnamed rows may all be one's.
+
+    `amounts` are by counterparty and kind.
+    """
     parties = Counter[tuple[str, str]]()
-    for row in rows:
-        parties[(family(row.counterparty), "") if row.counterparty else ("", row.kind)] += row.effect_cents
+    for (name, kind), cents in amounts.items():
+        if kind not in (*OPENINGS, *RECOVERY) and (name or kind not in OF_NO_PARTY):
+            parties[(family(name), "") if name else ("", kind)] += cents
     names = [name for (name, _), cents in parties.items() if cents]
     return len(names) == 1 or (len(names) == 2 and all(names))
 
 
 def lone_amounts(filing: Filing) -> list[str]:
     """Warns of the figures from which one party's amount can be worked out. The charge cannot be had without them."""
-    unpublished: defaultdict[tuple[str, Month], list[LedgerRow]] = defaultdict(list)
-    for row in filing.postings:
-        if row.kind not in (*OPENINGS, *RECOVERY) and (row.counterparty or row.kind not in OF_NO_PARTY):
-            unpublished[row.deferral, row.posted_month].append(row)
+    amounts: defaultdict[tuple[str, Month], Counter[tuple[str, str]]] = defaultdict(Counter)
+    for (deferral, posted, kind), rows in groupby(filing.postings, attrgetter("deferral", "posted_month", "kind")):
+        by_name: defaultdict[str, int] = defaultdict(int)
+        for row in rows:
+            by_name[row.counterparty] += row.effect_cents
+        amounts[deferral, posted].update({(name, kind): cents for name, cents in by_name.items()})
     found = []
     for name in filing.close.charges:
-        if months := [month for month in filing.close.cycle.window if _gives_away_a_party(unpublished[name, month])]:
+        if months := [month for month in filing.close.cycle.window if _gives_away_a_party(amounts[name, month])]:
             found.append(f"{name}'s {NET.label.lower()} for {spans(months)} may give away")
         if any(balance.back_interest_cents for balance in filing.close.roll_forward[name]):
             found.append(f"{name}'s interest on corrections lets a reader estimate the correction, which may be")

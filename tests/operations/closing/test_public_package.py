@@ -101,6 +101,18 @@ def test_a_new_file_is_confidential_unless_it_is_declared_public(worked, monkeyp
     assert package.public_files(files).keys() == {"open.txt", "manifest.json"}
 
 
+def test_a_new_column_of_the_roll_forward_is_confidential(worked, monkeypatch):
+    rows = package.roll_forward_rows
+    monkeypatch.setattr(package, "PARTS", [part for part in package.PARTS if part.make is package._record_files])
+    monkeypatch.setattr(package, "roll_forward_rows", lambda *given: [["new", *row, "new"] for row in rows(*given)])
+    files = package.package_files(previewed(worked, "2025-06"))
+    own, public = (kept["roll-forward.csv"].decode("utf-8-sig") for kept in (files, package.public_files(files)))
+    assert own.startswith("new,") and ",back_interest,new" in own
+    assert "new" not in public and "back_interest" not in public
+    assert public.startswith("deferral,month,opening,activity,interest_percent,interest,closing,status,yield_date,")
+    assert ",net_cost,reconciliation_revenue" in public
+
+
 def test_it_is_handed_back_as_issued_verified_and_never_written_over_a_confidential_one(copy):
     issued, out, kept = public_of(copy), copy.root / "out", copy.folder / "filings" / "2025-06" / "public-package.zip"
     kept.write_bytes(b"another")
