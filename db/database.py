@@ -1,23 +1,34 @@
-"""Connections and transactions. Writers take turns under one lock; a reader sees one moment and waits for no one."""
+"""Connections and transactions. Writers take turns under one lock; a reader sees one moment and waits for no one.
 
+On PostgreSQL nothing outlasts a transaction: no lock, setting or prepared statement. PgBouncer may then give each
+transaction another connection.
+"""
+
+import os
 import sqlite3
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from copy import copy
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
+from typing import Any
 
 from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, event, make_url
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
+from db import sqlite_files
 from reconcile.errors import Invalid, Unavailable, for_operator
+from reconcile.waiting import LONGEST_WAIT_SECONDS, attempts
 
-LOCK_WAIT_SECONDS = 600
 _ADVISORY_LOCK = 0x7265636F6E63696C
 _JOBS_LOCK = _ADVISORY_LOCK + 1
 _LOGINS_LOCK = _ADVISORY_LOCK + 2
 LOGINS_FILE = ".logins.sqlite"
 """A backup leaves out every name that starts with a dot."""
+
+_A_WRITER = "another import, close or other change to the book"
+_A_JOB = "the scheduler's pass or a backup"
+_A_PROGRAM = "another program that is using the book's ledger"
 
 _SQLITE_ADVICE = {
     "SQLITE_BUSY": "Another program has held it for a long time. Try again when that one has finished.",
@@ -29,17 +40,20 @@ _SQLITE_ADVICE = {
 _IF_DAMAGED = " Run `reconcile verify`, or restore a backup."
 
 
-def _create(path: Path) -> None:
-    """SQLite's own files are never writable by their group, whatever the umask. Its journals copy this one's mode."""
-    with suppress(OSError):
-        path.touch(exist_ok=False)  # Opening a file that exists would drop this process's locks on it.
+_READ_ONLY_TRANSACTION, _NO_PRIVILEGE, _UNTRANSLATABLE = "25006", "42501", "22P05"
+_ANOTHER_ROLE = "Set RECONCILE_DATABASE_URL to a server and a role that may change it."
 
 
-def _prepare_sqlite(connection: sqlite3.Connection, _: object) -> None:
-    connection.isolation_level = None  # Transactions begin when we say, and cover changes of schema.
-    connection.execute("PRAGMA foreign_keys = ON")
-    connection.execute("PRAGMA synchronous = FULL")
-    connection.execute("PRAGMA temp_store = MEMORY")  # Or each statement of a large import writes a temporary file.
+def _read_only(detail: str) -> Unavailable:
+    problem = "This book is read-only for you, so nothing was changed."
+    return Unavailable(problem, code="read_only", remedy=for_operator(detail))
+
+
+def _not_utf8(steps: str) -> Unavailable:
+    problem = "The book's database does not use the UTF-8 encoding, so it cannot hold every name. Nothing was changed."
+    create = "createdb --encoding=UTF8 --locale=C --template=template0 NAME"
+    remedy = for_operator(f"Make one that does, with `{create}`. {steps}")
+    return Unavailable(problem, code="database_not_utf8", remedy=remedy)
 
 
 def postgresql_url(text: str) -> URL:
@@ -53,24 +67,100 @@ def postgresql_url(text: str) -> URL:
     return url.set(drivername="postgresql+psycopg")
 
 
+def _connect_to_sqlite(file: Path) -> sqlite3.Connection:
+    sqlite_files.create(file)
+    sqlite_files.take_over_log(file)
+    with ExitStack() as on_failure:
+        # Transactions begin when we say, and cover changes of schema. Waiting is left to `attempts`.
+        connection = sqlite3.connect(file, timeout=0, isolation_level=None, check_same_thread=False)
+        on_failure.callback(connection.close)
+        connection.execute("PRAGMA foreign_keys = ON")
+        connection.execute("PRAGMA synchronous = FULL")
+        connection.execute("PRAGMA temp_store = MEMORY")  # Or each statement of a large import writes a temporary file.
+        sqlite_files.share_log(file)
+        on_failure.pop_all()
+    return connection
+
+
+def _encoding(driver: Any) -> str:
+    return str(driver.info.parameter_status("server_encoding"))
+
+
+def _connect_to_postgresql(dialect: Any, _: object, arguments: list[Any], options: dict[str, Any]) -> object:
+    """Speaks UTF-8. But SQL_ASCII converts nothing, so there a book is read in the encoding that it was written in."""
+    connect = partial(dialect.connect, *arguments, **options | {"connect_timeout": 15, "prepare_threshold": None})
+    driver = connect(client_encoding="UTF8")
+    named = options.get("client_encoding") or os.environ.get("PGCLIENTENCODING") or "SQL_ASCII"
+    if _encoding(driver) == "SQL_ASCII" and named.upper() != "SQL_ASCII":
+        driver.close()
+        return connect()
+    return driver
+
+
 def _new_engine(location: Path | URL, **pooling: object) -> Engine:
     if isinstance(location, Path):
         url = URL.create("sqlite", database=str(location))
-        engine = create_engine(url, connect_args={"timeout": LOCK_WAIT_SECONDS}, **pooling)
-        event.listen(engine, "do_connect", lambda *_: _create(location))
-        event.listen(engine, "connect", _prepare_sqlite)
-        return engine
+        return create_engine(url, creator=partial(_connect_to_sqlite, location), **pooling)
     try:
-        return create_engine(location, connect_args={"connect_timeout": 15}, **pooling)
+        engine = create_engine(location, **pooling)
     except ImportError:
         problem = 'PostgreSQL needs its driver. In reconcile\'s folder: pip install ".[postgresql]"'
         raise Unavailable(problem, code="missing_driver") from None
+    event.listen(engine, "do_connect", _connect_to_postgresql)
+    return engine
 
 
 @lru_cache(maxsize=8)
 def _engine(location: Path | URL) -> Engine:
     """An engine holds no connection. It is kept for the statements that it has compiled."""
     return _new_engine(location, poolclass=NullPool)
+
+
+@contextmanager
+def _begun_in_sqlite(engine: Engine, waiting_for: str, *statements: str) -> Iterator[Connection]:
+    """Runs the statements that take a lock. Even connecting can find the file locked."""
+    for _ in attempts(waiting_for):
+        with ExitStack() as held:
+            try:
+                connection = held.enter_context(engine.connect())
+                for statement in statements:
+                    connection.exec_driver_sql(statement).close()
+            except DBAPIError as error:
+                if sqlite_files.is_busy(error):
+                    continue
+                raise
+            yield connection
+            return
+
+
+def _lock_in_postgresql(connection: Connection, lock: int, waiting_for: str) -> None:
+    """Begins a transaction that holds the lock. Between tries it has none, which frees PgBouncer's connection."""
+    for _ in attempts(waiting_for):
+        # A stricter level would take its snapshot before the lock, and read stale rows. But a standby's lock does not
+        # stop the changes that reach it, so there only a snapshot holds still.
+        is_read_only = connection.exec_driver_sql("SHOW transaction_read_only").scalar() == "on"
+        level = "REPEATABLE READ" if is_read_only else "READ COMMITTED"
+        connection.exec_driver_sql(f"SET TRANSACTION ISOLATION LEVEL {level}")
+        if connection.exec_driver_sql(f"SELECT pg_try_advisory_xact_lock({lock})").scalar():
+            return
+        connection.rollback()
+
+
+def _may_write(connection: Connection) -> bool | None:
+    """For PostgreSQL. None if the database has no book yet."""
+    allowed: bool | None = connection.exec_driver_sql(
+        "SELECT current_setting('transaction_read_only') = 'off' "
+        "AND has_table_privilege(to_regclass('entry'), 'INSERT')"
+    ).scalar()
+    return allowed
+
+
+def _check_may_write(connection: Connection) -> None:
+    """Refuses before anything is done, since some changes also write files."""
+    if (allowed := _may_write(connection)) is False:
+        raise _read_only(_ANOTHER_ROLE)
+    if allowed is None and _encoding(connection.connection.driver_connection) != "UTF8":
+        raise _not_utf8("Then name it in RECONCILE_DATABASE_URL.")
 
 
 class Database:
@@ -80,6 +170,8 @@ class Database:
         self._location = self._file or location
         self._engine = self._readers = _engine(self._location)
         self._lock = _ADVISORY_LOCK
+        self._copy: sqlite_files.Copy | None = None
+        self._prepare_copy: Callable[[Database], None] = lambda _: None
 
     def for_logins(self) -> "Database":
         """Where sessions are kept, under a lock of their own. In SQLite that takes another file."""
@@ -105,37 +197,82 @@ class Database:
             yield
         except (DBAPIError, self._engine.dialect.loaded_dbapi.Error) as error:
             cause = getattr(error, "orig", error)
+            if (state := getattr(cause, "sqlstate", None)) == _READ_ONLY_TRANSACTION:
+                raise _read_only(_ANOTHER_ROLE) from error
+            if state == _UNTRANSLATABLE:
+                steps = "Run `reconcile backup`, name the new one in RECONCILE_DATABASE_URL, and restore the backup."
+                raise _not_utf8(steps) from error
             code = "_".join(getattr(cause, "sqlite_errorname", "").split("_")[:2])
             advice = _SQLITE_ADVICE.get(code) if self.is_sqlite else "Check the server, and try again."
+            if state == _NO_PRIVILEGE:
+                advice = "Your role in PostgreSQL does not have permission for this."
             reason = str(cause).partition("\n")[0]
             problem = f"The book's database cannot be used. {advice or 'It may be damaged.'}"
             remedy = for_operator(f"The error was: {reason.rstrip('.')}.{'' if advice else _IF_DAMAGED}")
             raise Unavailable(problem, code="database_unavailable", remedy=remedy) from error
 
+    def _check_files_writable(self) -> None:
+        if self._file and sqlite_files.is_read_only(self._file):
+            raise _read_only(
+                f"To change it, you need permission to write to {self._file} and its folder. For a book that several "
+                "people use, see Share the folder in docs/operations.md."
+            )
+
+    def is_read_only(self) -> bool:
+        if self._file:
+            return sqlite_files.is_read_only(self._file)
+        with self._explained(), self._engine.connect() as connection:
+            return _may_write(connection) is False
+
+    def prepare_copies(self, prepare: Callable[["Database"], None]) -> None:
+        """A read-only SQLite database is read through a copy. From now on, each copy goes through `prepare` first."""
+        self._prepare_copy, self._copy = prepare, None
+
+    @contextmanager
+    def _in_sqlite(self, file: Path, engine: Engine, waiting_for: str, *statements: str) -> Iterator[Connection]:
+        if sqlite_files.is_read_only(file):
+            if not ((own := self._copy) and own.is_current):
+                self._readers.dispose()  # Copying drops the locks of any connections from before it was read-only.
+                own = next(made for _ in attempts(_A_WRITER) if (made := sqlite_files.Copy(file)).is_whole)
+                self._prepare_copy(Database(own.file))
+                self._copy = own
+            engine = _engine(own.file)  # `own` keeps the copy until this transaction ends.
+        with _begun_in_sqlite(engine, waiting_for, *statements) as connection:
+            yield connection
+
     def use_write_ahead_log(self) -> None:
         """Once, when an SQLite database is made: the file remembers it."""
         if self.is_sqlite:
-            with self._explained(), self._engine.connect() as connection:
-                connection.exec_driver_sql("PRAGMA page_size = 16384")
-                connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+            self._check_files_writable()
+            pragmas = ("PRAGMA page_size = 16384", "PRAGMA journal_mode = WAL")
+            with self._explained(), _begun_in_sqlite(self._engine, _A_PROGRAM, *pragmas):
+                pass
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
+        if self._file:
+            begin = ("BEGIN", "PRAGMA schema_version")  # The first read takes the snapshot.
+            with self._explained(), self._in_sqlite(self._file, self._readers, _A_PROGRAM, *begin) as connection:
+                yield connection
+            return
         with self._explained(), self._readers.connect() as connection:
-            snapshot = "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY"
-            connection.exec_driver_sql("BEGIN" if self.is_sqlite else snapshot)
+            connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY")
             yield connection
 
     @contextmanager
     def writing(self, commit: bool = True) -> Iterator[Connection]:
         """One transaction under the book's lock. Without `commit` it is a rehearsal, and leaves nothing behind."""
-        with self._explained(), self._engine.connect() as connection:
-            if self.is_sqlite:
-                connection.exec_driver_sql("BEGIN IMMEDIATE")
+        with self._explained(), ExitStack() as held:
+            if self._file:
+                if commit:
+                    self._check_files_writable()
+                # The logins' file has no log, so its commit must wait for any reader.
+                begin = ("BEGIN IMMEDIATE", f"PRAGMA busy_timeout = {LONGEST_WAIT_SECONDS * 1000}")
+                connection = held.enter_context(self._in_sqlite(self._file, self._engine, _A_WRITER, *begin))
             else:
-                # A stricter level would take its snapshot before the wait for the lock, and read stale rows.
-                connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL READ COMMITTED")
-                connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({self._lock})")
+                _lock_in_postgresql(connection := held.enter_context(self._engine.connect()), self._lock, _A_WRITER)
+                if commit:
+                    _check_may_write(connection)
             yield connection
             if commit:
                 connection.commit()
@@ -147,19 +284,20 @@ class Database:
         It ends with its process, however that ends. What it yields refuses if the lock has been lost since.
         """
         if self._file:
+            self._check_files_writable()
             # An empty database beside the ledger is a file lock that works alike on every system.
-            _create(path := Path(f"{self._file}-jobs"))
-            with self._explained(), closing(sqlite3.connect(path, timeout=LOCK_WAIT_SECONDS)) as lock:
-                lock.execute("PRAGMA journal_mode = OFF")
-                lock.execute("BEGIN IMMEDIATE")
+            engine, begin = _engine(Path(f"{self._file}-jobs")), ("PRAGMA journal_mode = OFF", "BEGIN IMMEDIATE")
+            with self._explained(), _begun_in_sqlite(engine, _A_JOB, *begin):
                 yield lambda: None
             return
         with self._explained(), self._engine.connect() as connection:
-            connection.execution_options(isolation_level="AUTOCOMMIT")
-            # The server then notices within minutes, not hours, that the holder's host has gone.
-            connection.exec_driver_sql("SET tcp_keepalives_idle = 60; SET tcp_keepalives_interval = 10")
-            connection.exec_driver_sql(f"SET lock_timeout = '{LOCK_WAIT_SECONDS}s'")
-            connection.exec_driver_sql(f"SELECT pg_advisory_lock({_JOBS_LOCK})")
+            _lock_in_postgresql(connection, _JOBS_LOCK, _A_JOB)
+            _check_may_write(connection)
+            connection.exec_driver_sql(
+                "SET LOCAL idle_in_transaction_session_timeout = 0;"
+                # The server then notices within minutes, not hours, that the holder's host has gone.
+                "SET LOCAL tcp_keepalives_idle = 60; SET LOCAL tcp_keepalives_interval = 10"
+            )
 
             def check() -> None:
                 if connection.invalidated:

@@ -22,6 +22,7 @@ from reconcile.operations.scheduling import (
     settings_on_record,
 )
 from reconcile.people import Actor
+from reconcile.waiting import stopping
 
 PASS, SETTINGS = "pass", "settings"
 SECONDS_BETWEEN_PASSES = 60.0
@@ -171,4 +172,5 @@ def running(
     try:
         yield
     finally:
-        timer.shutdown()
+        with stopping():
+            timer.shutdown()

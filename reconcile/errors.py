@@ -12,6 +12,8 @@ from difflib import get_close_matches
 from typing import Literal, TypeAlias
 
 LONGEST_QUOTED_VALUE = 60
+UNFINISHED = ".unfinished-"
+"""Begins the name of a scratch file or folder, which means nothing to a user."""
 
 Interface = Literal["command", "browser", "api"]
 """The Python API, mail and logs use the command line's wording."""
@@ -188,7 +190,7 @@ def for_operator(detail: str) -> Remedy:
 def file_trouble(error: OSError) -> str:
     """Says which file could not be used, and what to do. Windows reports an open file as it does a forbidden one."""
     path = str(error.filename or "").replace("\\", "/")
-    name = path.rpartition("/")[2] if path and "/.unfinished" not in f"/{path}" else "The folder"
+    name = path.rpartition("/")[2] if path and f"/{UNFINISHED}" not in f"/{path}" else "The folder"
     if isinstance(error, PermissionError):
         return (
             f"{name if '.' in name else f'{name}, or a file in it,'} is open in another program, or you do not have "

@@ -21,6 +21,7 @@ from reconcile.cli.scheduling import pass_log
 from reconcile.errors import Unavailable
 from reconcile.operations.accounts.accounts import list_accounts
 from reconcile.operations.book.book import today
+from reconcile.waiting import stopping
 from reconcile.web.app import create_app
 from reconcile.web.context import Site
 
@@ -62,6 +63,12 @@ def declare_serve(parser: CommandParser) -> None:
     add_today(parser)
 
 
+class _Server(uvicorn.Server):
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        with stopping():
+            await super().shutdown(sockets)
+
+
 def run_server(app: ASGIApp, listener: socket.socket, certificate: Path | None = None, key: Path | None = None) -> None:
     """Serves until Ctrl+C or a request to stop."""
     gc.freeze()
@@ -75,7 +82,7 @@ def run_server(app: ASGIApp, listener: socket.socket, certificate: Path | None =
         ssl_certfile=certificate,
         ssl_keyfile=key,
     )
-    uvicorn.Server(config).run([listener])
+    _Server(config).run([listener])
 
 
 def run_serve(args: Namespace) -> None:

@@ -4,7 +4,7 @@ import os
 import secrets
 import shutil
 from collections.abc import Collection, Mapping, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -16,7 +16,7 @@ from db.database import Database, postgresql_url
 from db.integrity import Audit
 from db.sources import kept_file
 from db.writer import EntryWriter
-from reconcile.errors import Fault, Invalid, Notice, Refused
+from reconcile.errors import UNFINISHED, Fault, Invalid, Notice, Refused
 from reconcile.operations.accounts.account_trail import account_names
 from reconcile.operations.accounts.accounts import (
     apply_changes,
@@ -33,8 +33,9 @@ from reconcile.operations.closing.packages import write_kept_packages
 from reconcile.operations.verifying import Verified, check_integrity, outside_changes
 from reconcile.people import Role
 from reconcile.settings.book_toml import FILE_NAME
+from reconcile.sharing import make_folder, share
 
-_STAGING = ".unfinished-restore"
+_STAGING = f"{UNFINISHED}restore"
 _OLD_INBOX = f"{INBOX}-at-backup"
 
 
@@ -48,12 +49,25 @@ class Restored:
 
 def back_up(book: Book, out: Path | None = None) -> Path:
     """Writes a backup to a new file, or into a folder. Writers wait meanwhile, and readers do not."""
-    with book.database.jobs_turn(), book.database.writing(commit=False) as connection:
+    is_read_only = book.database.is_read_only()
+    if is_read_only and not (out or os.access(book.folder, os.W_OK)):
+        raise Refused("This book is read-only for you. Give --out, with a folder for the backup.", code="read_only")
+    with nullcontext() if is_read_only else book.database.jobs_turn(), book.database.writing(False) as connection:
         path = backup_path(book.folder)
         if out:
             path = out if out.suffix.lower() == ".zip" or out.is_file() else out / path.name
         write_archive(book.folder, connection, path)
+        if is_read_only:
+            _discard_if_changed(book, chain.head(connection), path)
     return path
+
+
+def _discard_if_changed(book: Book, head: tuple[int, str], path: Path) -> None:
+    """Someone who may only read cannot make writers wait, and their files would be newer than the backup's ledger."""
+    with book.database.reading() as connection:
+        if chain.head(connection) != head:
+            path.unlink()
+            raise Refused("Someone changed the book during the backup, so it was not kept. Try again.", code="changed")
 
 
 def _intact(book: Book, problem: str) -> Verified:
@@ -77,6 +91,7 @@ def _copy_to_server(source: Connection, target: Connection) -> None:
 def _write_id(connection: Connection, folder: Path) -> None:
     unfinished = folder / f".{ID_FILE}"
     unfinished.write_text(f"{book_id(connection)}\n", encoding="utf-8")
+    share(unfinished)
     unfinished.replace(folder / ID_FILE)
 
 
@@ -237,7 +252,7 @@ def restore(archive: Path, folder: Path) -> Restored:
         raise Refused(problem, code="would_overwrite")
     database, staging = database_of(folder), folder / _STAGING
     shutil.rmtree(staging, ignore_errors=True)
-    staging.mkdir(parents=True)
+    make_folder(staging)
     try:
         restored = _restore_in(staging, archive, None if database.is_sqlite else database)
         # The folder is no book until the last of these arrives.
@@ -271,7 +286,7 @@ def move_to_postgresql(folder: Path) -> tuple[Verified, Path]:
     elif not file.exists():
         raise Refused(f"The book in {folder} is already kept in PostgreSQL.", code="already_moved")
     verified, kept = check_integrity(open_book(folder)), backup_path(folder, "before-move", ".sqlite")
-    kept.parent.mkdir(exist_ok=True)
+    make_folder(kept.parent)
     file.rename(kept)
     for companion in folder.glob(f"{SQLITE_FILE}-*"):
         if companion.name.endswith("-wal"):

@@ -5,7 +5,6 @@ import json
 import os
 import re
 import shutil
-import stat
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -15,13 +14,13 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from reconcile.errors import Refused, Remedy, Unavailable, file_trouble
+from reconcile.errors import UNFINISHED, Refused, Remedy, Unavailable, file_trouble
 from reconcile.operations.book.book import Book
 from reconcile.reports.filing.contents import MANIFEST
+from reconcile.sharing import is_shared, make_folder
 
 EARLIER = "earlier"
 
-_STAGING = ".unfinished-"
 _AGAIN = "run the same command again"
 
 
@@ -134,8 +133,8 @@ def staging_in(folder: Path) -> Iterator[Path]:
 
     On Windows, those of `tempfile` stay private to one user even after they are moved.
     """
-    staging = folder / f"{_STAGING}{uuid.uuid4().hex[:12]}"
-    staging.mkdir(parents=True)
+    staging = folder / f"{UNFINISHED}{uuid.uuid4().hex[:12]}"
+    make_folder(staging)
     try:
         yield staging
     finally:
@@ -144,8 +143,7 @@ def staging_in(folder: Path) -> Iterator[Path]:
 
 def writers_only(folder: Path) -> int:
     """The mode of a private subfolder: for its owner, and for the group if that shares the work in `folder`."""
-    shared = stat.S_IWGRP | stat.S_ISGID
-    return 0o770 if folder.stat().st_mode & shared == shared else 0o700
+    return 0o770 if is_shared(folder) else 0o700
 
 
 def write_all(folder: Path, files: Mapping[str, bytes], removing: Iterable[str] = ()) -> None:
@@ -186,6 +184,6 @@ def writing_files(book: Book, what: str, folder: Path, again: str = _AGAIN) -> I
     with book.database.writing() as connection, writing_to(folder, what, again):
         for own in (folder, folder.parent):
             if book.folder.resolve() in own.resolve().parents:
-                for staging in own.glob(f"{_STAGING}*"):
+                for staging in own.glob(f"{UNFINISHED}*"):
                     shutil.rmtree(staging, ignore_errors=True)
         yield connection

@@ -31,6 +31,7 @@ from reconcile.operations.closing import attachments
 from reconcile.operations.job_log import JobResult, record_in, wordings
 from reconcile.reading.inputs import ReadOptions
 from reconcile.reading.limits import FILE_BYTES
+from reconcile.sharing import make_folder
 
 JOB = "inbox"
 IMPORTING, ARCHIVE, REJECTED, SET_ASIDE = "importing", "archive", "rejected", "set-aside"
@@ -140,7 +141,7 @@ class InboxFolders:
         return sorted(path for path in self.inbox.glob("*") if _is_input(path) and path.name.lower() not in ours)
 
     def _contents(self) -> list[Path]:
-        self.inbox.mkdir(exist_ok=True)
+        make_folder(self.inbox)
         return self.waiting()
 
     def not_files(self) -> list[Path]:

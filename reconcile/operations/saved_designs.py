@@ -22,6 +22,7 @@ from db.writer import EntryWriter
 from reconcile.errors import NotFound, Refused
 from reconcile.operations.book.book import Book
 from reconcile.operations.folders import write_all, writing_to
+from reconcile.sharing import make_folder
 
 FOLDER = "rate-designs"
 REMOVED = "removed"
@@ -165,7 +166,7 @@ def _move(design: SavedDesign, folder: Path) -> str:
     taken = {name.casefold() for name in designs_in(folder)}
     names = (f"{design.name} ({number})" if number > 1 else design.name for number in count(1))
     name = next(name for name in names if name.casefold() not in taken)
-    folder.mkdir(parents=True, exist_ok=True)
+    make_folder(folder)
     design.path.rename(folder / (_stem(name) + design.path.suffix))
     return name
 

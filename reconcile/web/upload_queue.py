@@ -28,6 +28,7 @@ from reconcile.people import Actor
 from reconcile.reading import limits
 from reconcile.reading.inputs import TOO_LARGE, InputFile, ReadOptions
 from reconcile.reading.limits import MEGABYTE
+from reconcile.sharing import make_folder
 from reconcile.web.context import Site
 from reconcile.web.upload_worker import Answer, Checked, Failed, Task, Worker, WorkerLost
 
@@ -206,7 +207,8 @@ class Uploads:
             if len(self._unfinished()) >= MOST_IN_ALL:
                 raise Refused("Too many uploads are pending. Try again later.", code="too_many_uploads")
             upload = Upload(account_id, actor, self.clock(), self._folder / FOLDER / secrets.token_hex(12))
-            upload.folder.mkdir(writers_only(self._folder), parents=True)
+            make_folder(upload.folder.parent)
+            upload.folder.mkdir(writers_only(self._folder))
             self._uploads[upload.key] = upload
         try:
             upload.change_files(sent)

@@ -25,6 +25,7 @@ from reconcile.people import Actor
 from reconcile.reading.layouts.layout import Layout
 from reconcile.settings.book_toml import FILE_NAME
 from reconcile.settings.toml_file import LARGEST_BYTES
+from reconcile.sharing import keep_shared
 from reconcile.subledgers.registry import posting_terms
 
 SQLITE_FILE = "ledger.sqlite"
@@ -82,6 +83,7 @@ def _check_not_moved(folder: Path) -> None:
 
 
 def database_of(folder: Path) -> Database:
+    keep_shared(folder)
     url = os.environ.get("RECONCILE_DATABASE_URL")
     if not url:
         _check_not_moved(folder)

@@ -22,6 +22,7 @@ from reconcile.operations.inquiries import current_group
 from reconcile.settings import values
 from reconcile.settings.book_toml import FILE_NAME
 from reconcile.settings.presets import load_preset, new_book_toml, preset_names
+from reconcile.sharing import make_folder, share
 from reconcile.subledgers.registry import SCHEMA
 
 _ANOTHER_FOLDER = Remedy("Name the folder with --book.", "")
@@ -64,7 +65,7 @@ def _recorded(book: Book) -> tuple[Settings | None, bytes | None]:
 
 def _make_subfolders(folder: Path, settings: Settings | None) -> None:
     for name in (INBOX, "filings", "templates"):
-        (folder / name).mkdir(exist_ok=True)
+        make_folder(folder / name)
     notes = _BY_VOLTAGE if settings and any(terms.charge.loss_factors for terms in settings.terms) else {}
     for name, header in TEMPLATES.items():
         if not (path := folder / "templates" / name).exists():
@@ -107,7 +108,7 @@ def create_book(
         )
         raise Invalid(f"{found}.", code="preset_needed", remedy=remedy)
 
-    folder.mkdir(parents=True, exist_ok=True)
+    make_folder(folder)
     book.database.use_write_ahead_log()
     with book.database.writing() as connection:
         if is_new := schema.revision(connection) is None:
@@ -115,10 +116,12 @@ def create_book(
             EntryWriter(connection).append(book.stamp(), BookBody(id=(book_id := uuid.uuid4().hex)))
             if not book.database.is_sqlite:
                 (folder / ID_FILE).write_text(f"{book_id}\n", encoding="utf-8")
+                share(folder / ID_FILE)
         elif not book.database.is_sqlite:
             check_owner(connection, folder)
         if not path.exists() or not path.stat().st_size:
             path.write_bytes(content)
+        share(path)
     settings = None
     if not required:
         with open_book(folder).writing() as session:
@@ -161,7 +164,7 @@ def build_demo(folder: Path, sample: str, on_close: Callable[[CloseOutcome], Non
     if not is_free_for(sample, folder):
         raise Refused(f"{folder} is already in use.", code="folder_in_use", remedy=_ANOTHER_FOLDER)
     with as_file(_SAMPLES / sample / FILE_NAME) as settings:
-        folder.mkdir(parents=True, exist_ok=True)
+        make_folder(folder)
         (folder / FILE_NAME).write_bytes(settings.read_bytes())
         book = create_book(folder).book
         closes = sorted(path for path in settings.parent.iterdir() if path.is_dir())

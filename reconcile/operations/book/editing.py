@@ -20,6 +20,7 @@ from reconcile.settings.book_toml import FILE_NAME, UNCONFIRMED
 from reconcile.settings.presets import NewerValue
 from reconcile.settings.toml_file import LARGEST_BYTES, decoded_text, parsed
 from reconcile.settings.values import toml
+from reconcile.sharing import make_folder
 
 FOLDER = "filing-templates"
 
@@ -118,6 +119,6 @@ def copy_template(book: Book, name: str) -> Path:
     if path.exists():
         problem = f"{path} already exists. Edit it, or delete it to go back to the packaged one."
         raise Refused(problem, code="template_exists")
-    path.parent.mkdir(exist_ok=True)
+    make_folder(path.parent)
     path.write_text(known[name], encoding="utf-8")
     return path

@@ -30,6 +30,7 @@ from reconcile.settings.presets import Preset, load_preset, new_book_toml, prese
 from reconcile.settings.schema import Setting
 from reconcile.settings.sign_on import read_sign_on
 from reconcile.settings.values import toml
+from reconcile.sharing import make_folder, share
 from reconcile.subledgers.registry import SCHEMA
 
 HOME_BOOK = "reconcile-book"
@@ -68,7 +69,7 @@ class Launch:
     @contextmanager
     def claimed(self) -> Iterator[bool]:
         """Yields whether this is the folder's only `start`. The claim ends with its process, however that ends."""
-        self.folder.mkdir(parents=True, exist_ok=True)
+        make_folder(self.folder)
         try:
             held = FileLock(self.folder / _LOCK, blocking=False).acquire()
         except Timeout:
@@ -77,6 +78,7 @@ class Launch:
             yield False
             return
         with held:
+            share(self.folder / _LOCK)
             self._note.unlink(missing_ok=True)
             try:
                 yield True
@@ -100,6 +102,7 @@ class Launch:
         """Returns a key that replaces any earlier one."""
         key = secrets.token_urlsafe(24)
         self._note.write_text(json.dumps([port, token_hash(key)]), encoding="utf-8")
+        share(self._note)
         return key
 
     def use_key(self, key: str) -> bool:
@@ -209,7 +212,7 @@ def set_aside(folder: Path) -> Path:
     check_can_start_over(folder)
     kept = next(path for number in count(1) if not (path := folder / f"earlier-book-{number}").exists())
     with writing_to(kept, "The book"), ExitStack() as undo:
-        kept.mkdir()
+        make_folder(kept)
         undo.callback(kept.rmdir)
         for path in [path for pattern in _OF_ONE_BOOK for path in folder.glob(pattern)]:
             undo.callback(path.rename(kept / path.name).rename, path)

@@ -1,14 +1,18 @@
 """Brings a book of an earlier format up to date: a backup, the tables, and then the entries that the format adds."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from pathlib import Path
 
 from sqlalchemy import Connection
 
 from db import schema, sources
 from db.bodies import UpgradeBody
+from db.database import Database
 from db.writer import EntryWriter
 from reconcile.accounting.names import identifier
 from reconcile.accounting.records import IDENTIFIED_TYPES, RecordType, current_key
+from reconcile.errors import Unavailable
 from reconcile.operations.archives import backup_path, write_archive
 from reconcile.operations.book.book import Book
 from reconcile.operations.book.state import load_ledger, recorded_settings
@@ -49,12 +53,28 @@ _STEPS: dict[str, Sequence[Callable[[Book, Connection], None]]] = {
 """What each format does to an earlier book once the tables are current. Entries are hashed, so a step only appends."""
 
 
+def _bring_up_to_date(book: Book, connection: Connection, found: str) -> None:
+    schema.upgrade(connection)
+    for step in (step for revision, steps in _STEPS.items() if revision > found for step in steps):
+        step(book, connection)
+
+
+def _upgrade_copy(folder: Path, copy: Database) -> None:
+    with copy.writing() as connection:
+        _bring_up_to_date(Book(folder, copy), connection, schema.revision(connection) or "")
+
+
 def upgrade(book: Book) -> None:
-    """All of it is one transaction, which does not begin without a backup."""
+    """All of it is one transaction, which does not begin without a backup. A read-only book is left as it is."""
+    if book.database.is_read_only():
+        if not book.database.is_sqlite:
+            problem = "This book has an earlier release's format, and is read-only for you, so it cannot be upgraded."
+            advice = "Have someone who may change it open it once, or use the release that wrote it."
+            raise Unavailable(f"{problem} {advice}", code="read_only")
+        book.database.prepare_copies(partial(_upgrade_copy, book.folder))
+        return
     with book.database.jobs_turn(), book.database.writing() as connection:
         if (found := schema.revision(connection) or "") == schema.REVISIONS[-1]:
             return
         write_archive(book.folder, connection, backup_path(book.folder, "before-upgrade"))
-        schema.upgrade(connection)
-        for step in (step for revision, steps in _STEPS.items() if revision > found for step in steps):
-            step(book, connection)
+        _bring_up_to_date(book, connection, found)

@@ -1,0 +1,110 @@
+"""An SQLite database as files: making them, sharing its log between users, and copying one that may not be written.
+
+Closing any handle on the database's file drops all of this process's locks on it, so only `Copy` opens it.
+"""
+
+import filecmp
+import os
+import shutil
+import sqlite3
+import sys
+import tempfile
+import time
+import weakref
+from contextlib import closing, suppress
+from pathlib import Path
+
+from reconcile.errors import UNFINISHED
+from reconcile.sharing import share
+
+_WAL_HEADER_BYTES = 32
+_COARSEST_CLOCK_SECONDS = 2
+
+
+def _log_files(file: Path) -> tuple[Path, Path]:
+    return Path(f"{file}-wal"), Path(f"{file}-shm")
+
+
+def _is_protected(path: Path) -> bool:
+    return path.exists() and not os.access(path, os.W_OK) and path.exists()  # A log may come or go at any moment.
+
+
+def is_read_only(file: Path) -> bool:
+    """Even a reader makes the log's files, so the folder counts too."""
+    return _is_protected(file) or _is_protected(file.parent)
+
+
+def is_busy(error: BaseException) -> bool:
+    return getattr(getattr(error, "orig", error), "sqlite_errorname", "").startswith("SQLITE_BUSY")
+
+
+def create(file: Path) -> None:
+    """SQLite's own files are never writable by their group, whatever the umask. Its log copies this one's mode."""
+    with suppress(OSError):
+        file.touch(exist_ok=False)
+        share(file)
+
+
+def take_over_log(file: Path) -> None:
+    """Replaces a log that another user left, and that this one may not write. Busy, if the database is in use."""
+    wal, index = _log_files(file)
+    if not (_is_protected(wal) or _is_protected(index)):
+        return
+    with closing(sqlite3.connect(file, timeout=0)) as alone:
+        alone.execute("PRAGMA locking_mode = EXCLUSIVE")  # It then needs no index, and keeps everyone else out.
+        alone.execute("PRAGMA schema_version")
+        if _is_protected(wal):
+            with wal.open("rb") as theirs, (own := wal.with_name(f"{UNFINISHED}log")).open("wb") as copy:
+                shutil.copymode(file, own)
+                shutil.copyfileobj(theirs, copy)
+                copy.flush()
+                os.fsync(copy.fileno())
+            own.replace(wal)
+        index.unlink(missing_ok=True)
+
+
+def share_log(file: Path) -> None:
+    """SQLite gives the log its maker's own group, unless the folder is set-group-ID."""
+    if sys.platform != "win32":
+        for path in _log_files(file):
+            with suppress(OSError):
+                os.chown(path, -1, file.stat().st_gid, follow_symlinks=False)
+
+
+def _version(path: Path) -> tuple[int, int, int]:
+    with suppress(FileNotFoundError):
+        return (status := path.stat()).st_mtime_ns, status.st_size, status.st_ino
+    return 0, 0, 0
+
+
+def _header(wal: Path) -> bytes:
+    with suppress(FileNotFoundError), wal.open("rb") as file:
+        return file.read(_WAL_HEADER_BYTES)
+    return b""
+
+
+class Copy:
+    """A private copy of a database and its log, which is deleted with this object.
+
+    Read in place, a read-only database either gets a log that its owner cannot write, or must be declared unchanging,
+    which ignores its log and any writer. The copy needs no lock: a log only grows until its header changes, so the copy
+    is of one moment if that header and the database's own file stayed the same meanwhile.
+    """
+
+    def __init__(self, source: Path) -> None:
+        folder = Path(tempfile.mkdtemp(prefix="reconcile-"))
+        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+        self.file, self._sources = folder / source.name, (source, wal := _log_files(source)[0])
+        self._versions, header = [_version(path) for path in self._sources], _header(wal)
+        # A file's time shows a second change only if the clock has ticked since the first.
+        ages = [abs(time.time() - version[0] / 1e9) for version in self._versions]
+        self._is_recent = min(ages) < _COARSEST_CLOCK_SECONDS
+        for path in self._sources:
+            with suppress(FileNotFoundError):
+                shutil.copyfile(path, folder / path.name)
+        is_same = ages[0] >= _COARSEST_CLOCK_SECONDS or filecmp.cmp(source, self.file, shallow=False)
+        self.is_whole = is_same and _version(source) == self._versions[0] and _header(wal) == header
+
+    @property
+    def is_current(self) -> bool:
+        return not self._is_recent and [_version(path) for path in self._sources] == self._versions
