@@ -1,22 +1,24 @@
-"""Sends the outbox by SMTP. Nothing is sent, the password least of all, until TLS has verified the server."""
+"""Sends the outbox by SMTP. Nothing is sent, a password or a token least of all, until TLS has verified the server."""
 
+import re
 import secrets
 import smtplib
 import ssl
 from base64 import b64encode
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from email.message import EmailMessage
 from email.policy import SMTP
 from email.utils import format_datetime
 
+from jobs.microsoft import NoToken, access_token
 from reconcile.accounting.settings import MailTerms
 from reconcile.accounting.units import NEW_JERSEY
-from reconcile.errors import Fault, Refused, Remedy, Unavailable, for_operator
+from reconcile.errors import Fault, Refused, Remedy, Unavailable
 from reconcile.operations.book.book import Book
-from reconcile.operations.book.mail_password import VARIABLE, mail_terms, password_for
+from reconcile.operations.book.mail_password import mail_terms, password_for, variable_for
 from reconcile.operations.job_log import QueuedMail, Run, connection_trouble, mark_sent
 from reconcile.operations.serving import book_customers
 
@@ -24,10 +26,10 @@ JOB = "mail"
 TIMEOUT_SECONDS = 30
 IMPLICIT_TLS_PORT = 465
 _LONGEST_REASON = 500
-_SET_PASSWORD = Remedy(
-    f"Enter the password in the Mail form on the Settings page. {VARIABLE} is sent only to a server that was named in "
-    "book.toml itself.",
-    "An admin can enter the password in the Mail form on the Settings page.",
+_SYSTEM_CODES = re.compile(r"\[(Errno|WinError|SSL)\b.*?\] | \(_ssl\.c:\d+\)")
+_ASK_ABOUT_MAILBOX = (
+    "Microsoft accepted the client secret. Ask IT to check that the application may send from the mailbox, and that "
+    "SMTP AUTH is on for it."
 )
 
 
@@ -64,21 +66,27 @@ def _replies(error: Exception) -> str:
     )
 
 
-def _for_operator(reason: str) -> Remedy:
-    return for_operator(f"The error was: {reason.rstrip('.')}.")
+def _set_password(terms: MailTerms) -> Remedy:
+    where = f"the {terms.secret_name} in the Mail form on the Settings page."
+    only = f"{variable_for(terms)} is used only for a server that was named in book.toml itself."
+    return Remedy(f"Enter {where} {only}", f"An admin can enter {where}")
 
 
-def _trouble(error: Exception) -> tuple[str, Remedy | None]:
+def _trouble(error: Exception, terms: MailTerms) -> tuple[str, Remedy | None]:
+    if isinstance(error, NoToken):
+        return error.why, error.remedy
+    if isinstance(error, smtplib.SMTPResponseException) and 400 <= error.smtp_code < 500:
+        return "it is busy or down for now", None
     if isinstance(error, smtplib.SMTPAuthenticationError):
-        return "it refused the login", _SET_PASSWORD
+        return "it refused the login", Remedy(_ASK_ABOUT_MAILBOX, _ASK_ABOUT_MAILBOX) if terms.tenant else None
     if isinstance(error, UnicodeError):  # Its own text would quote a part of the password.
-        return "the login and the password can have only ASCII characters", _SET_PASSWORD
+        return f"the login and the {terms.secret_name} can have only ASCII characters", _set_password(terms)
     if isinstance(error, smtplib.SMTPNotSupportedError):
-        return "it does not offer an encrypted login", None
+        return "it does not offer an encrypted login that reconcile can use", None
     if isinstance(error, smtplib.SMTPRecipientsRefused):
         return "it refused the recipients", None
     if isinstance(error, smtplib.SMTPResponseException):
-        return "it is busy or down for now" if error.smtp_code < 500 else "it refused the request", None
+        return "it refused the request", None
     return connection_trouble(error), None
 
 
@@ -86,6 +94,8 @@ def _reason(error: Exception) -> str:
     """In the server's own words, or else the system's."""
     if isinstance(error, UnicodeError):
         return ""
+    if isinstance(error, NoToken):
+        return error.reason
     if isinstance(error, ssl.SSLCertVerificationError):
         return f"certificate verify failed: {error.verify_message}"
     if isinstance(error, ssl.SSLError):
@@ -93,25 +103,65 @@ def _reason(error: Exception) -> str:
     return _replies(error) or getattr(error, "strerror", None) or str(error)
 
 
-def _without(password: str, user: str | None, text: str) -> str:
-    """A server may quote what it was sent."""
-    encoded = (b64encode(own.encode(errors="replace")).decode() for own in (f"\0{user}\0{password}", password))
-    for secret in (*encoded, password) if password else ():
-        text = text.replace(secret, "(the password)")
-    return text
+@dataclass
+class _Login:
+    """Logs in, and keeps what it sent out of the reasons that it reports, since a server may quote it."""
+
+    terms: MailTerms
+    password: str = field(repr=False)
+    token: str = field(default="", repr=False)
+
+    @property
+    def _bearer(self) -> str:
+        return f"user={self.terms.login}\1auth=Bearer {self.token}\1\1"
+
+    def log_in(self, server: smtplib.SMTP) -> None:
+        """Raises the first refusal. `SMTP.login` loses it if the server hangs up at the next mechanism."""
+        server.ehlo()
+        server.user, server.password = str(self.terms.login), self.password
+        mechanisms: dict[str, Callable[..., str]] = (
+            # A challenge with text in it is an error, and is answered with an empty line.
+            {"XOAUTH2": lambda challenge: "" if challenge else self._bearer}
+            if self.terms.tenant
+            else {"PLAIN": server.auth_plain, "LOGIN": server.auth_login, "CRAM-MD5": server.auth_cram_md5}
+        )
+        offered, refusals = server.esmtp_features.get("auth", "").upper().split(), []
+        for name in (name for name in mechanisms if name in offered):
+            try:
+                server.auth(name, mechanisms[name], initial_response_ok=not self.terms.tenant)
+                return
+            except OSError as error:
+                refusals.append(error)
+        raise refusals[0] if refusals else smtplib.SMTPNotSupportedError(f"It offers {', '.join(offered) or 'none'}")
+
+    def reason(self, error: Exception) -> str:
+        """Returns the reason as a sentence to follow another, with no secret in it. Empty if none was given."""
+        sent = (self._bearer if self.token else f"\0{self.terms.login}\0{self.password}", self.password)
+        encoded = (b64encode(own.encode(errors="replace")).decode() for own in sent)
+        hidden, text = [own for own in (*encoded, self.token, self.password) if own and self.password], _reason(error)
+        for secret in hidden:
+            text = text.replace(secret, "(hidden)")
+        # A server may also cut a long quote short.
+        text = re.sub(
+            r"[\w~+/-]{16,}", lambda run: "(hidden)" if any(run[0] in own for own in hidden) else run[0], text
+        )
+        text = _header_text(_SYSTEM_CODES.sub("", text))[:_LONGEST_REASON].rstrip(".")
+        return f" The reason given: {text}." if text else ""
 
 
 @contextmanager
 def _server(
-    book: Book, terms: MailTerms, failure: Callable[[str, str, Remedy | None], Refused]
-) -> Iterator[smtplib.SMTP]:
-    """`failure` words a refusal from what went wrong, the server's reason, and any remedy."""
-    password = found.text if terms.user and (found := password_for(book, terms)) else ""
-    if terms.user and not password:
-        problem = f"Mail cannot be sent, because the password for {terms.server}, is not set."
-        raise Unavailable(problem, code="mail_password_missing", remedy=_SET_PASSWORD)
+    book: Book, terms: MailTerms, failure: Callable[[str, Remedy | None], Refused]
+) -> Iterator[tuple[smtplib.SMTP, Callable[[Exception], str]]]:
+    """Gives the server, and a function that words the reason for an error. `failure` makes a refusal from why."""
+    login = _Login(terms, found.text if terms.login and (found := password_for(book, terms)) else "")
+    if terms.login and not login.password:
+        problem = f"Mail cannot be sent, because the {terms.secret_name} for {terms.server}, is not set."
+        raise Unavailable(problem, code="mail_password_missing", remedy=_set_password(terms))
     context, host, is_implicit = ssl.create_default_context(), str(terms.host), terms.port == IMPLICIT_TLS_PORT
     try:
+        if terms.tenant:
+            login.token = access_token(terms, login.password, ssl.create_default_context(), TIMEOUT_SECONDS)
         with closing(
             smtplib.SMTP_SSL(host, terms.port, timeout=TIMEOUT_SECONDS, context=context)
             if is_implicit
@@ -119,15 +169,14 @@ def _server(
         ) as server:
             if not is_implicit:
                 server.starttls(context=context)
-            if terms.user:
-                server.login(terms.user, password)
-            yield server
+            if terms.login:
+                login.log_in(server)
+            yield server, login.reason
             with suppress(OSError):
                 server.quit()
-    except (OSError, UnicodeError) as error:
-        why, remedy = _trouble(error)
-        reason = _header_text(_without(password, terms.user, _reason(error)))[:_LONGEST_REASON]
-        raise failure(why, reason, remedy) from None
+    except (OSError, UnicodeError, NoToken) as error:
+        why, remedy = _trouble(error, terms)
+        raise failure(f"through {host}, port {terms.port}: {why}.{login.reason(error)}", remedy) from None
 
 
 def send_test(book: Book) -> str:
@@ -135,41 +184,44 @@ def send_test(book: Book) -> str:
     if not (terms := mail_terms(book)).host:
         raise Refused("No mail server is set. Save one first.", code="no_mail_server")
 
-    def failure(why: str, reason: str, _: Remedy | None) -> Refused:
-        problem = f"The test message was not sent through {terms.host}, port {terms.port}: {why}."
-        return Refused(f"{problem} The reason given: {reason}" if reason else problem, code="test_not_sent")
+    def failure(why: str, remedy: Remedy | None) -> Refused:
+        return Refused(f"The test message was not sent {why}", code="test_not_sent", remedy=remedy)
 
     body = f"{book.actor.name} sent this test from the Settings page. Notices will reach you the same way."
     company = book.settings_and_layouts()[0].company
-    with _server(book, terms, failure) as server:
+    with _server(book, terms, failure) as (server, reason):
         message = _message(terms, company, "Test message", body, book.stamp().at, secrets.token_hex(16))
         if refused := server.send_message(message):
-            problem = "The test message went to the other recipients, but the mail server refused"
-            raise Refused(f"{problem} {_replies(smtplib.SMTPRecipientsRefused(refused))}", code="recipient_refused")
+            problem = (
+                f"The test message went to the other recipients, but the mail server refused {', '.join(refused)}."
+            )
+            raise Refused(problem + reason(smtplib.SMTPRecipientsRefused(refused)), code="recipient_refused")
     return f"The mail server accepted a test message for {message['To']}. Check that it arrives."
 
 
 def send(run: Run, unsent: Sequence[QueuedMail]) -> None:
     terms, mask, refusals = run.terms.mail, book_customers(run.book).masked, []
 
-    def failure(why: str, reason: str, remedy: Remedy | None) -> Refused:
-        problem = f"Mail cannot be sent through {terms.host}, port {terms.port}: {why}. Notices stay in the outbox."
-        return Unavailable(problem, code="mail_unavailable", remedy=remedy or _for_operator(reason))
+    def failure(why: str, remedy: Remedy | None) -> Refused:
+        problem = f"Notices stay in the outbox. Mail cannot be sent {why}"
+        return Unavailable(problem, code="mail_unavailable", remedy=remedy)
 
-    with _server(run.book, terms, failure) as server:
+    with _server(run.book, terms, failure) as (server, reason):
         for mail in (replace(queued, subject=mask(queued.subject), body=mask(queued.body)) for queued in unsent):
             run.check_turn()
             parts = mail.subject, mail.body, mail.queued_at, mail.token, mail.recipients
             try:
                 refused = server.send_message(_message(terms, run.settings.company, *parts))
             except (smtplib.SMTPDataError, smtplib.SMTPRecipientsRefused) as error:
-                remedy = _for_operator(_replies(error))
-                refusals.append(Fault(f'"{mail.subject}".', code="message_refused", remedy=remedy))
+                refusals.append(Fault(f'"{mail.subject}".{reason(error)}', code="message_refused"))
                 continue
             mark_sent(run.book, mail)
             run.report(JOB, "done", f"Sent: {mail.subject}")
             if refused:
                 where = "mail.to and the accounts' addresses" if mail.recipients else "mail.to"
-                run.report(JOB, "needs a person", f"The mail server refused {', '.join(refused)}. Check {where}.")
+                problem = (
+                    f"The mail server refused {', '.join(refused)}.{reason(smtplib.SMTPRecipientsRefused(refused))}"
+                )
+                run.report(JOB, "needs a person", f"{problem} Check {where}.")
     if refusals:
         raise Refused("The mail server refused these notices, which stay in the outbox:", refusals, code="mail_refused")

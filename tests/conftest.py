@@ -47,11 +47,12 @@ def pytest_generate_tests(metafunc):
 def plain_environment():
     """No test may reach the developer's own book, and an unexpected error shows its traceback."""
     with pytest.MonkeyPatch.context() as patch:
-        for name in ("RECONCILE_BOOK", "RECONCILE_DATABASE_URL", "RECONCILE_SMTP_PASSWORD", "RECONCILE_TOKEN"):
+        for name in ("RECONCILE_BOOK", "RECONCILE_DATABASE_URL", "RECONCILE_TOKEN"):
             patch.delenv(name, raising=False)
-        for name in [name for name in os.environ if name.startswith("RECONCILE_OIDC_")]:
+        for name in [name for name in os.environ if name.startswith(("RECONCILE_OIDC_", "RECONCILE_SMTP_"))]:
             patch.delenv(name)
         patch.setenv("RECONCILE_FRED_URL", "no test may reach FRED")
+        patch.setattr("jobs.microsoft.LOGIN_ADDRESS", "no test may reach Microsoft")
         patch.setenv("RECONCILE_TRACEBACK", "1")
         yield
 

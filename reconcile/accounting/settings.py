@@ -20,6 +20,8 @@ Years = Annotated[tuple[int, ...], "years"]
 Compounding = Annotated[str | tuple[int, ...], "compounding"]
 SeriesName = Annotated[str, "series"]
 Host = Annotated[str, "host"]
+Tenant = Annotated[str, "tenant"]
+ApplicationId = Annotated[str, "application ID"]
 Address = Annotated[str, "mail address"]
 Addresses = Annotated[tuple[str, ...], "mail addresses"]
 
@@ -350,14 +352,16 @@ class MailTerms(Section, name="mail", sets_charges=False):
     """Without a host, no mail is sent. The password is not a setting, since the audit trail keeps every setting."""
 
     host: Host | None = _unattended(
-        "Mail server", "The server that sends the scheduler's notices", example='"smtp.example.com"'
+        "Mail server",
+        "The server that sends the scheduler's notices; for Microsoft 365, smtp.office365.com",
+        example='"smtp.example.com"',
     )
     port: Annotated[int, Within(1, 65535)] = _unattended(
         "Mail port", "Usually 587, for STARTTLS; on 465 the connection is encrypted from the start", default=587
     )
     user: str | None = _unattended(
         "Mail login",
-        "The login, if the server needs one; its password is kept apart from the settings",
+        "The login, if the server needs one; for Microsoft 365, the mailbox, if it is not the sender's",
         example='"reconcile"',
     )
     sender: Address | None = _unattended(
@@ -366,11 +370,31 @@ class MailTerms(Section, name="mail", sets_charges=False):
     to: Addresses | None = _unattended(
         "Recipients", "The addresses that notices go to", example='["accounting@example.com"]'
     )
+    tenant: Tenant | None = _unattended(
+        "Microsoft 365 tenant",
+        "Only for Microsoft 365: the directory (tenant) ID or domain, from IT",
+        example='"example.onmicrosoft.com"',
+    )
+    application_id: ApplicationId | None = _unattended(
+        "Microsoft 365 application ID",
+        "Only for Microsoft 365: the application (client) ID, from IT; its client secret takes the password's place",
+        example='"00000000-0000-0000-0000-000000000000"',
+    )
+
+    @property
+    def login(self) -> str | None:
+        """None if the server needs none."""
+        return self.user or (self.sender if self.tenant else None)
+
+    @property
+    def secret_name(self) -> str:
+        return "client secret" if self.tenant else "password"
 
     @property
     def server(self) -> str:
-        """What a password is for. Saved passwords are kept under this text."""
-        return f"{self.user} at {self.host}, port {self.port}"
+        """What a password or a client secret is for. A saved one is kept under this text."""
+        application = f", with application {self.application_id} of tenant {self.tenant}" if self.tenant else ""
+        return f"{self.login} at {self.host}, port {self.port}{application}"
 
 
 @dataclass(frozen=True)

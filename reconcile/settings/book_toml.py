@@ -145,6 +145,8 @@ def _contradictions(terms: Terms, services: tuple[str, ...]) -> Iterator[str]:
         yield "charge.assessment_factor is only for a charge by voltage. Set it to 1, or give charge.loss_factors."
     if any(needed := (terms.mail.host, terms.mail.sender, terms.mail.to)) and not all(needed):
         yield "mail.host, mail.sender and mail.to go together. Give all three, or none."
+    if bool(terms.mail.tenant) != bool(terms.mail.application_id):
+        yield "mail.tenant and mail.application_id go together. Give both for Microsoft 365, or neither."
     if terms.filing.form != "sheets":
         for name, table in (("sheet", terms.filing.sheet), ("revision", terms.filing.revision)):
             if len({table.get(service) for service in services}) > 1:

@@ -15,12 +15,14 @@ from reconcile.accounting.settings import (
     About,
     Address,
     Addresses,
+    ApplicationId,
     Compounding,
     Host,
     MonthsOfYear,
     Section,
     SeriesName,
     Stated,
+    Tenant,
     Terms,
     Years,
 )
@@ -54,12 +56,14 @@ _ALLOWED: Mapping[object, values.Parser] = {
     Compounding: values.compounding,
     SeriesName: values.series_name,
     Host: values.host,
+    Tenant: values.tenant,
+    ApplicationId: values.application_id,
     Address: values.address,
     Addresses: values.addresses,
 }
 _LISTED = Remedy("`reconcile settings` lists the settings.", "The Settings page lists the settings.")
 _GIVE_PASSWORD = Remedy(
-    "Enter it in the Mail form on the Settings page, or set RECONCILE_SMTP_PASSWORD.",
+    "Enter it in the Mail form on the Settings page, or set RECONCILE_SMTP_PASSWORD or RECONCILE_SMTP_CLIENT_SECRET.",
     "Enter it in the Mail form on the Settings page.",
 )
 _PRESETS = files("reconcile.settings") / "preset_files"
@@ -183,7 +187,7 @@ class Schema:
     def _report_unknown(self, table: TomlTable, name: str) -> None:
         inner, last = name.partition(".")[2], name.rpartition(".")[2]
         near = [known for known in self.settings if known.endswith(f".{last}")]
-        if last == "password":
+        if last in ("password", "secret", "client_secret"):
             problem = f"{name} must not be in this file, which is kept permanently."
             table.error(f"{problem} Remove it.", "password_in_settings", _GIVE_PASSWORD)
         elif inner in TOP_NAMES or inner in self.settings:

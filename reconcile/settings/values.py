@@ -131,6 +131,10 @@ compounding = Allowed(f"{choice(*COMPOUNDING_MONTHS).words}, or a list of months
 _HOST = r"[A-Za-z0-9_-]{1,63}(\.[A-Za-z0-9_-]{1,63})*"
 _MAILBOX = r"[A-Za-z0-9_'+&-]+"
 host = matching(_HOST, 'the name of a server, without a port, such as "smtp.example.com"')
+tenant = matching(_HOST, 'a directory (tenant) ID, or a domain such as "example.onmicrosoft.com"')
+application_id = matching(
+    r"[0-9A-Fa-f]{8}(-[0-9A-Fa-f]{4}){3}-[0-9A-Fa-f]{12}", 'an ID in the form "00000000-0000-0000-0000-000000000000"'
+)
 address = matching(rf"{_MAILBOX}(\.{_MAILBOX})*@{_HOST}", 'one plain address, such as "reconcile@example.com"')
 addresses = list_of(address, 'plain addresses, such as ["accounting@example.com", "rates@example.com"]', distinct)
 

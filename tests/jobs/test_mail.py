@@ -93,6 +93,18 @@ def test_a_bad_password_gets_words(mailing, post, monkeypatch, password, says):
     assert post.messages == []
 
 
+def test_a_refused_login_is_reported_with_its_reason_even_if_the_server_then_hangs_up(mailing, post):
+    async def refuse(server, *_):
+        await server.push(f"535 5.7.139 Basic login is off for {PASSWORD}")
+        server.transport.close()
+
+    post.auth_PLAIN = refuse
+    post.open()
+    said = reported(mailing, "2025-05-05", "failed mail_unavailable", status=1)
+    for text in (said.detail, said.browser_detail or said.detail):
+        assert "535 5.7.139 Basic login is off" in text and PASSWORD not in text
+
+
 def test_a_service_does_not_try_a_failed_password_every_minute(mailing, post, monkeypatch):
     monkeypatch.setenv("RECONCILE_SMTP_PASSWORD", "wrong")
     scheduler = Scheduler(mailing.folder)
@@ -112,7 +124,8 @@ def test_a_refused_message_or_address_holds_up_no_other(mailing, post):
     post.unwanted, post.unknown = "junk.csv", "ledger@example.com"
     drop(mailing, "junk.csv", "junk")
     drop_june(mailing)
-    assert "refused ledger@example.com" in run_due(mailing, "2025-05-16", status=1)
+    said = run_due(mailing, "2025-05-16", status=1)
+    assert "ledger@example.com: 550 No such user" in said and "554 Not wanted" in said
     assert any("2025-06" in subject for subject in post.collect())
     assert mailing("jobs", "--json").json["outbox"] == ["junk.csv was rejected"]
 

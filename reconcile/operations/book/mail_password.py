@@ -1,4 +1,4 @@
-"""The mail password, and the one server to which it may be sent.
+"""The mail password, or Microsoft 365's client secret in its place, and the one server for which it may be used.
 
 One that is typed in the browser is kept in a hidden file of the book's folder, which backups leave out, with the
 server that it was typed for. The one in the environment goes to no server that was first named in the browser.
@@ -24,6 +24,8 @@ from reconcile.settings.stored import SettingsBody
 from reconcile.settings.values import LONGEST_TEXT
 
 VARIABLE = "RECONCILE_SMTP_PASSWORD"
+SECRET_VARIABLE = "RECONCILE_SMTP_CLIENT_SECRET"
+"""A variable of its own, so that no edit of book.toml sends a client secret to a mail server as a password."""
 _FILE = ".mail-password"
 
 
@@ -46,10 +48,14 @@ def _was_named_in_the_browser(book: Book, server: str) -> bool:
         return (first := next(naming, None)) is not None and first.read(SettingsBody).new_mail_server
 
 
+def variable_for(terms: MailTerms) -> str:
+    return SECRET_VARIABLE if terms.tenant else VARIABLE
+
+
 def password_for(book: Book, terms: MailTerms) -> Password | None:
     with suppress(OSError, ValueError, LookupError, TypeError):
         return Password(json.loads((book.folder / _FILE).read_bytes())[terms.server], "saved")
-    if (text := os.environ.get(VARIABLE)) and not _was_named_in_the_browser(book, terms.server):
+    if (text := os.environ.get(variable_for(terms))) and not _was_named_in_the_browser(book, terms.server):
         return Password(text, "environment")
     return None
 
@@ -61,22 +67,25 @@ def has_saved_password(book: Book) -> bool:
 
 def save_password(book: Book, server: str, password: str) -> None:
     """`server` is the one that the person was shown."""
+    name = (terms := mail_terms(book)).secret_name
+    if terms.tenant:  # It is always pasted, and has no spaces of its own.
+        password = password.strip()
     if not (password.isascii() and password.isprintable() and 0 < len(password) <= LONGEST_TEXT):
-        problem = f"Type the password, in up to {LONGEST_TEXT} letters, digits and symbols of a US keyboard."
+        problem = f"Type the {name}, in up to {LONGEST_TEXT} letters, digits and symbols of a US keyboard."
         raise Invalid(problem, code="bad_password", field="password")
-    if server != mail_terms(book).server:
-        problem = "The mail server or its login has changed, so the password was not saved. Check them, and try again."
+    if server != terms.server:
+        problem = f"The mail server or its login has changed, so the {name} was not saved. Check them, and try again."
         raise Refused(problem, code="mail_server_changed")
     with book.transaction() as connection, writing_to(book.folder, "The password", "try again"):
         EntryWriter(connection).append(book.stamp(), MailPasswordBody(action="saved"))
-        handle, name = tempfile.mkstemp(prefix=f"{_FILE}-", dir=book.folder)
+        handle, draft = tempfile.mkstemp(prefix=f"{_FILE}-", dir=book.folder)
         try:
             with os.fdopen(handle, "w", encoding="utf-8") as file:
                 json.dump({server: password}, file)
-            Path(name).chmod(writers_only(book.folder) & 0o666)
-            Path(name).replace(book.folder / _FILE)
+            Path(draft).chmod(writers_only(book.folder) & 0o666)
+            Path(draft).replace(book.folder / _FILE)
         finally:
-            Path(name).unlink(missing_ok=True)
+            Path(draft).unlink(missing_ok=True)
 
 
 def remove_password(book: Book) -> None:

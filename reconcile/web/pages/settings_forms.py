@@ -98,10 +98,12 @@ def save(context: PageContext, name: str, key: str | None = None) -> Response | 
 def set_mail_password(context: PageContext) -> Response:
     if context.form.flag("remove"):
         mail_password.remove_password(context.book)
-        context.tell("The saved password is removed.")
+        context.tell("The saved password or client secret is removed.")
     else:
         mail_password.save_password(context.book, context.form.text("server"), context.form.as_typed("password"))
-        context.tell("The password is saved. Send a test message to check it.")
+        context.tell(
+            f"The {mail_password.mail_terms(context.book).secret_name} is saved. Send a test message to check it."
+        )
     return context.redirect(_MAIL)
 
 
