@@ -77,11 +77,16 @@ class EntryWriter:
         moves_id: int | None = None,
     ) -> Batch:
         ids, batch_id = self._new_ids(POSTING, len(lines)), self._new_ids(BATCH)[0]
-        origins: Sequence[object] = [None] * len(lines) if origin_ids is None else list(origin_ids)
-        columns = {name: origins if name == "origin_id" else getattr(lines, name) for name in COLUMNS}
-        if "" not in lines.reference:  # The details serve only to tell apart rows that have no reference.
-            columns |= dict.fromkeys(DETAILS, [""] * len(lines))
-        metered = [wh for wh in lines.wh if wh is not None] if lines.wh.count(None) < len(lines) else []
+        origins = [None] * len(lines) if origin_ids is None else origin_ids
+        columns: dict[str, list[Any]] = {
+            name: list(origins if name == "origin_id" else getattr(lines, name))
+            for name in COLUMNS
+            if name not in DETAILS
+        }
+        # The details serve only to tell apart rows that have no reference.
+        has_details, wh = not all(columns["reference"]), columns["wh"]
+        columns |= {name: list(getattr(lines, name)) if has_details else [""] * len(lines) for name in DETAILS}
+        metered = [each for each in wh if each is not None] if wh.count(None) < len(lines) else []
         batch = Batch(
             **asdict(placing),
             id=batch_id,
@@ -90,13 +95,13 @@ class EntryWriter:
             moves_id=moves_id,
             first_id=ids.start,
             count=len(lines),
-            cents=sum(lines.cents),
+            cents=sum(columns["cents"]),
             wh=sum(metered) if metered else None,
             digest=columns_digest(columns),
         )
         # Binding values takes most of the time, so an empty column is left to its default.
         empty = [name for name, is_empty in (("wh", not metered), ("origin_id", origin_ids is None)) if is_empty]
-        empty += [name for name in DETAILS if is_blank(columns[name])]
+        empty += [name for name in DETAILS if not has_details or is_blank(columns[name])]
         filled = {name: column for name, column in columns.items() if name not in empty}
         self._connection.execute(BATCH.insert(), vars(batch))
         append_columns(self._connection, POSTING, {"id": ids, "batch_id": [batch_id] * len(lines), **filled})

@@ -5,11 +5,12 @@ A file is read into `Lines` under a `Heading`. The ledger stores them as a `Batc
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from fractions import Fraction
+from functools import cached_property
 from itertools import accumulate, chain, pairwise
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeVar
 
 from reconcile.accounting.chart import POWER_SUPPLY_COST
 from reconcile.accounting.names import fold
@@ -28,22 +29,59 @@ class Heading(NamedTuple):
     kind: str
 
 
+_Item = TypeVar("_Item")
+
+
+class Deferred(Sequence[_Item]):
+    """A list that is made again for each pass over it, so that a large file's rows are never all objects at once.
+
+    It is kept once an item is looked up by its position.
+    """
+
+    def __init__(self, length: int, make: Callable[[], list[_Item]]) -> None:
+        self._length, self._make = length, make
+
+    @cached_property
+    def _kept(self) -> list[_Item]:
+        kept = self._make()
+        self._make = lambda: kept
+        return kept
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __iter__(self) -> Iterator[_Item]:
+        return iter(self._make())
+
+    def __getitem__(self, position: Any) -> Any:
+        return self._kept[position]
+
+    def __eq__(self, other: object) -> bool:
+        return self._make() == other
+
+    def __repr__(self) -> str:
+        return repr(self._make())
+
+    def count(self, value: object) -> int:
+        return self._make().count(value)  # type: ignore[arg-type]
+
+
 @dataclass(frozen=True)
 class Lines:
     """Parallel lists with one item for each row. Amounts are positive in their kind's natural direction."""
 
     row: Sequence[int] = field(default_factory=list)
     """The row's number in its file, as a spreadsheet would show it."""
-    cents: list[int] = field(default_factory=list)
-    wh: list[int | None] = field(default_factory=list)
+    cents: Sequence[int] = field(default_factory=list)
+    wh: Sequence[int | None] = field(default_factory=list)
     """Watt-hours, which is kWh to three decimals as a whole number; None where the file gives no kWh."""
-    counterparty: list[str] = field(default_factory=list)
-    reference: list[str] = field(default_factory=list)
-    memo: list[str] = field(default_factory=list)
-    estimate: list[bool] = field(default_factory=list)
-    day: list[str] = field(default_factory=list)
+    counterparty: Sequence[str] = field(default_factory=list)
+    reference: Sequence[str] = field(default_factory=list)
+    memo: Sequence[str] = field(default_factory=list)
+    estimate: Sequence[bool] = field(default_factory=list)
+    day: Sequence[str] = field(default_factory=list)
     """The row's date in New Jersey, as 2025-02-07; blank where the file gives only a month."""
-    account: list[str] = field(default_factory=list)
+    account: Sequence[str] = field(default_factory=list)
     """The general ledger account, for a row that was read through a layout; otherwise blank."""
 
     def __post_init__(self) -> None:
@@ -59,11 +97,13 @@ class Lines:
         if positions == range(len(self)):
             return self
         columns = (getattr(self, column.name) for column in fields(self))
+        if 2 * len(positions) > len(self):  # One pass is then quicker than looking up each item of a `Deferred`.
+            columns = (list(column) for column in columns)
         return Lines(*([column[position] for position in positions] for column in columns))
 
 
 def is_blank(column: Sequence[object]) -> bool:
-    return not column or (column[0] == "" and column.count("") == len(column))
+    return column.count("") == len(column)
 
 
 def joined(runs: Sequence[Lines]) -> Lines:

@@ -6,23 +6,26 @@ bytes -> sheets of text cells (sheets/) -> the header and the file's type (rows/
 
 import re
 from array import array
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
+from itertools import starmap
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from reconcile.accounting.analysis import tranche_fee
 from reconcile.accounting.chart import Chart
 from reconcile.accounting.names import fold, identifier
-from reconcile.accounting.postings import SHARED, Heading, Lines
+from reconcile.accounting.postings import SHARED, Deferred, Heading, Lines
 from reconcile.accounting.records import Record
 from reconcile.accounting.settings import Settings
 from reconcile.accounting.units import Month, plain, scaled
 from reconcile.errors import Fault, Notice
 from reconcile.reading import limits
+from reconcile.reading.cells.texts import Texts
 from reconcile.reading.file_types import Column, FileType, Numbers, Text
 from reconcile.reading.findings import Findings, Unreadable
 from reconcile.reading.inputs import TOO_LARGE, Progress, Reading, ReadOptions, quietly
@@ -169,8 +172,15 @@ def _refuse_one_column(sheets: Sequence[Sheet]) -> None:
         raise Unreadable(f"{problem} Import the original export, or use Text to Columns in Excel.", code="one_column")
 
 
+_BLANKS = {
+    **{"amount": None, "kwh": None, "counterparty": "", "reference": "", "memo": ""},
+    **{"estimate": False, "day": "", "account": ""},
+}
+"""The columns in the order of `Lines`, each with the value that stands for none."""
+
+
 def postings_of(entries: pd.DataFrame, chart: Chart, findings: Findings) -> dict[Heading, Lines]:
-    """Takes the columns out of `entries` as it goes, so that a large file is not in memory twice."""
+    """The lines' values stay in the columns of `entries` until they are used, which saves most of their memory."""
     for name in entries.columns.intersection(["amount", "kwh"]):
         if entries[name].abs().astype("Float64").sum() > limits.COLUMN_SUM:
             raise Unreadable(f"the {name} column's total is too large. Check its digits.", code="total_too_large")
@@ -178,24 +188,27 @@ def postings_of(entries: pd.DataFrame, chart: Chart, findings: Findings) -> dict
         _keep_auctions(entries, findings)
     groups = _placed_groups(entries, chart, findings)
 
-    def by_heading(name: str, blank: object) -> list[list[Any]]:
-        if name not in entries:
-            return [[blank] * len(positions) for positions in groups.values()]
-        column = entries.pop(name)
-        if not isinstance(column.dtype, pd.Int64Dtype):
-            values = column.to_numpy()
-            return [values[positions].tolist() for positions in groups.values()]
-        parts = (column.array.take(positions) for positions in groups.values())
-        return [part.to_numpy(object, na_value=None).tolist() for part in parts]
+    def by_heading(name: str, blank: object) -> Iterator[Deferred[Any]]:
+        column = entries[name].array if name in entries else None
+        return (Deferred(len(positions), partial(_values, column, positions, blank)) for positions in groups.values())
 
     if "estimate" in entries:
         entries["estimate"] = entries["estimate"] == "yes"
-    counterparty, reference, memo = (by_heading(name, "") for name in ("counterparty", "reference", "memo"))
-    cents, wh, estimate = by_heading("amount", None), by_heading("kwh", None), by_heading("estimate", False)
-    rows = [array("q", entries.index.to_numpy(np.int64)[positions].tobytes()) for positions in groups.values()]
-    day, account = by_heading("day", ""), by_heading("account", "")
-    lines = map(Lines, rows, cents, wh, counterparty, reference, memo, estimate, day, account)
+    numbers = entries.index.to_numpy(np.int64)
+    rows = [array("q", numbers[positions].tobytes()) for positions in groups.values()]
+    lines = map(Lines, rows, *starmap(by_heading, _BLANKS.items()))
     return dict(zip(groups, lines, strict=True))
+
+
+def _values(column: ExtensionArray | None, positions: Integers, blank: object) -> list[Any]:
+    if column is None:
+        return [blank] * len(positions)
+    own = column[positions]
+    if isinstance(own, Texts):
+        return own.tolist()
+    if (missing := own.isna()).all():
+        return [blank] * len(positions)
+    return list((own.to_numpy(object, na_value=blank) if missing.any() else own.to_numpy()).tolist())
 
 
 def _keep_auctions(entries: pd.DataFrame, findings: Findings) -> None:

@@ -352,8 +352,9 @@ def _add_lines(
     rows: PreviewRows, heading: Heading, lines: Lines, statuses: list[RowStatus], notes: list[str] | str, month: Month
 ) -> None:
     """Lists lines that would post in `month`."""
-    cells = {name: getattr(lines, name) for name in ("counterparty", "reference", "memo", "estimate")}
-    cells |= {**heading._asdict(), "amount": lines.cents, "kwh": lines.wh, "_note": notes}
+    cells: dict[str, object]
+    cells = {name: list(getattr(lines, name)) for name in ("counterparty", "reference", "memo", "estimate")}
+    cells |= {**heading._asdict(), "amount": list(lines.cents), "kwh": list(lines.wh), "_note": notes}
     rows.add(lines.row, statuses, cells | {"_posts_in": month if month > heading.month else None}, lines.cents)
 
 

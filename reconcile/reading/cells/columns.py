@@ -15,7 +15,6 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from reconcile.accounting.units import round_whole
 from reconcile.errors import Fault
@@ -30,6 +29,7 @@ from reconcile.reading.cells.dates import (
 )
 from reconcile.reading.cells.numbers import Evidence, Mark, evidence_of, read_number
 from reconcile.reading.cells.spelling import checked_text, keyboard
+from reconcile.reading.cells.texts import Texts
 from reconcile.reading.file_types import Column, Dates, Numbers, Text, Words
 from reconcile.reading.findings import BadCell
 from reconcile.reading.inputs import Reading
@@ -62,24 +62,27 @@ def read_dates(
     return pd.Categorical(values).take(codes), pd.Categorical(days).take(codes), problems_of(codes, refusals)
 
 
-def read_text(cells: Cells, column: Column, holds: Text) -> tuple[NDArray[np.object_], Problems]:
+def read_text(cells: Cells, column: Column, holds: Text) -> tuple[Texts, Problems]:
     """Reads a column of text, normalizing spaces and accented letters so that what looks equal is equal."""
-    values: list[NDArray[np.object_]] = []
-    problems: Problems = {}
-    start = 0
+    read, problems, start = Cells(), Problems(), 0
     for block in cells.blocks():
-        standard = unicodedata.normalize("NFC", block).replace("\N{NO-BREAK SPACE}", " ")
-        texts = list(map(str.strip, standard.split(BETWEEN_CELLS)))
-        if holds.often_a_year:
-            texts = [_YEAR_AS_NUMBER.sub(r"\1\2", text) for text in texts]
-        shared: dict[str, str] = {}  # one string for all the cells that say the same
-        values.append(np.fromiter(map(shared.setdefault, texts, texts), object, len(texts)))
+        standard = block.encode()
+        text = np.frombuffer(b"\0%b\0" % standard, np.uint8)
+        ends, is_space = np.flatnonzero(text == 0), (text > 0) & (text <= ord(" "))
+        longest = np.diff(ends).max() - 1
+        if holds.often_a_year or not block.isascii() or is_space[ends[1:] - 1].any() or is_space[ends[:-1] + 1].any():
+            normal = unicodedata.normalize("NFC", block).replace("\N{NO-BREAK SPACE}", " ")
+            texts = list(map(str.strip, normal.split(BETWEEN_CELLS)))
+            if holds.often_a_year:
+                texts = [_YEAR_AS_NUMBER.sub(r"\1\2", each) for each in texts]
+            standard, longest = BETWEEN_CELLS.join(texts).encode(), max(map(len, texts))
+        read.add(standard)
         suspect = any(mark[-1] in block and mark in block for mark in ("#", "E+", "Err:"))  # One character is quick.
-        if suspect or column.required or max(map(len, shared)) > limits.CELL_CHARACTERS:
+        if suspect or column.required or longest > limits.CELL_CHARACTERS:
             found = read_each([block], column, partial(checked_text, identifies=holds.identifies))[1]
             problems |= {start + position: problem for position, problem in found.items()}
-        start += len(texts)
-    return np.concatenate(values), problems
+        start += len(ends) - 1
+    return Texts.of(read), problems
 
 
 def read_each(blocks: Iterable[str], column: Column, read: Callable[[str], str]) -> tuple[Labels, Problems]:

@@ -85,7 +85,7 @@ class Survey:
 
 
 def survey_headings(sheet: Sheet, header_row: int) -> Survey:
-    top = replace(sheet, rows=lambda: islice(sheet.rows(), header_row + _ROWS_SAMPLED))
+    top = replace(sheet, rows=lambda: islice(sheet.rows(), header_row + _ROWS_SAMPLED), text=b"")
     table = read_table(without_merged_headings(top, header_row), header_row)
     samples = {
         heading: list(dict.fromkeys(cell.strip()[:40] for cell in cells if cell.strip()))[:_SAMPLES]

@@ -139,7 +139,7 @@ class TableReader(ReadTable):
                 yield from set(cells)
 
     def read_texts(self) -> None:
-        """Reads the text columns and frees their cells. They come last, since strings take the most memory."""
+        """Reads the text columns and frees their cells, so it follows every check that looks at those."""
         for column in self.header.columns:
             if isinstance(column.holds, Text):
                 name, cells = column.name, self.cells(column)

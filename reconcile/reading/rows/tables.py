@@ -17,7 +17,9 @@ from reconcile.errors import Fault
 from reconcile.reading import limits
 from reconcile.reading.findings import Unreadable
 from reconcile.reading.inputs import Progress, quietly
+from reconcile.reading.rows.regular_rows import end_of, regular_columns
 from reconcile.reading.sheets.sheets import Sheet, first_rows
+from reconcile.reading.sheets.text_files import rows_from
 
 Integers = NDArray[np.int64]
 Codes = NDArray[np.int32]
@@ -28,7 +30,8 @@ Problems = dict[int, Fault]
 BETWEEN_CELLS = "\0"
 _BATCH_ROWS = 256  # few enough to stay in the processor's cache, and not to trigger garbage collection
 _BATCHES_IN_BLOCK = 64
-_GUARDED = re.compile(r"""(?<![^\0])(?:="([^"\0]*)"|'([0-9]+))(?![^\0])""")
+_BLOCK_BYTES = 1 << 19
+_GUARDED = re.compile(rb"""(?<![^\0])(?:="([^"\0]*)"|'([0-9]+))(?![^\0])""")
 
 
 @dataclass
@@ -36,20 +39,22 @@ class Cells:
     """One column, as one buffer of UTF-8: a string for each cell would take five times the memory.
 
     It is written and read in blocks, each a run of cells with `BETWEEN_CELLS` between them.
+    In the buffer, that also follows each block.
     """
 
     buffer: bytearray = field(default_factory=bytearray)
     block_ends: list[int] = field(default_factory=list)
 
-    def add(self, block: str) -> None:
-        self.buffer += block.encode()
+    def add(self, block: bytes) -> None:
+        self.buffer += block
+        self.buffer.append(0)
         self.block_ends.append(len(self.buffer))
 
     def clear(self) -> None:
         self.buffer, self.block_ends = bytearray(), []
 
     def blocks(self) -> Iterator[str]:
-        return (self.buffer[start:end].decode() for start, end in pairwise([0, *self.block_ends]))
+        return (self.buffer[start : end - 1].decode() for start, end in pairwise([0, *self.block_ends]))
 
     def __iter__(self) -> Iterator[str]:
         for block in self.blocks():
@@ -61,8 +66,8 @@ class Cells:
 
     def mentions(self, words: Sequence[bytes]) -> bool:
         """A quick test to make before `has`. Letters are tried first, since they are much quicker to find."""
-        lower = self.buffer.lower()
-        return any(all(letter in lower for letter in word) and word in lower for word in words)
+        blocks = (self.buffer[start:end].lower() for start, end in pairwise([0, *self.block_ends]))
+        return any(all(letter in block for letter in word) and word in block for block in blocks for word in words)
 
     def take(self, positions: Sequence[int] | Integers) -> Iterator[str]:
         """The cells at these positions, which ascend."""
@@ -101,7 +106,7 @@ class Table:
     columns: list[Cells]
     rows: Integers
     """Each row's number, as a spreadsheet would show it."""
-    widths: Integers
+    widths: Codes
     """How many cells each row had, before it was padded or cut to the width of the header."""
     overflowing: list[int]
     """Positions of the rows that had something beyond the header's last column."""
@@ -114,10 +119,23 @@ def read_table(sheet: Sheet, header_row: int, progress: Progress = quietly) -> T
     source = sheet.rows()
     *titles, headings = first_rows(source, header_row)
     width = len(headings)
-    columns = [Cells() for _ in headings]
-    rows, widths = array("q"), array("q")
+    if width > limits.COLUMNS:
+        raise Unreadable(f"the table has more than {limits.COLUMNS:,} columns. Remove some.", code="too_many_columns")
+    most_rows = min(limits.ROWS, limits.TABLE_CELLS // width)
+    columns, regular = [Cells() for _ in headings], 0
+    if sheet.separator and (start := end_of([*titles, headings], sheet.text, sheet.separator)):
+        while blocks := regular_columns(lines := _lines_from(sheet.text, start), sheet.separator, width):
+            if (more := regular + blocks[0].count(0) + 1) > most_rows:
+                break
+            for column, block in zip(columns, blocks, strict=True):
+                column.add(_unguarded(block))
+            start, regular = start + len(lines), more
+            progress(f"reading row {header_row + regular:,}")
+        source = rows_from(sheet.text, sheet.separator, start)
+    rows, widths = array("q"), array("i", [width]) * regular
+    rows.frombytes(np.arange(header_row + 1, header_row + 1 + regular, dtype=np.int64).data.cast("B"))
     overflowing: list[int] = []
-    batches = _batches(source, header_row + 1, width)
+    batches = _batches(source, header_row, regular, most_rows)
     while True:
         runs: list[list[str]] = []
         for numbers, batch in islice(batches, _BATCHES_IN_BLOCK):
@@ -131,25 +149,28 @@ def read_table(sheet: Sheet, header_row: int, progress: Progress = quietly) -> T
         if not runs:
             break
         for column, run in zip(columns, zip(*runs, strict=True), strict=True):
-            column.add(_unguarded(BETWEEN_CELLS.join(run)))
+            column.add(_unguarded(BETWEEN_CELLS.join(run).encode()))
         progress(f"reading row {rows[-1]:,}")
     headings = [heading.strip() for heading in headings]
     return Table(sheet, titles, headings, columns, np.asarray(rows), np.asarray(widths), overflowing)
 
 
-def _unguarded(block: str) -> str:
+def _lines_from(text: bytes, start: int) -> bytes:
+    return text[start : text.find(b"\n", start + _BLOCK_BYTES) + 1 or start + _BLOCK_BYTES]
+
+
+def _unguarded(block: bytes) -> bytes:
     """Strips the guard from ="004417" or '004417, which exports write so that a spreadsheet keeps the zeros."""
-    if ("=" in block and '="' in block) or ("'" in block and f"{BETWEEN_CELLS}'" in BETWEEN_CELLS + block):
-        return _GUARDED.sub(lambda found: found[1] or found[2] or "", block)
+    if (b"=" in block and b'="' in block) or (b"'" in block and b"\0'" in b"\0" + block):
+        return _GUARDED.sub(lambda found: found[1] or found[2] or b"", block)
     return block
 
 
-def _batches(source: Iterator[list[str]], number: int, width: int) -> Iterator[tuple[list[int], list[list[str]]]]:
-    """The rows that are not empty, a batch at a time, with their numbers."""
-    if width > limits.COLUMNS:
-        raise Unreadable(f"the table has more than {limits.COLUMNS:,} columns. Remove some.", code="too_many_columns")
-    most_rows = min(limits.ROWS, limits.TABLE_CELLS // width)
-    last_number = number + most_rows
+def _batches(
+    source: Iterator[list[str]], header_row: int, rows_read: int, most_rows: int
+) -> Iterator[tuple[list[int], list[list[str]]]]:
+    """The other rows that are not empty, a batch at a time, with their numbers."""
+    number, last_number = header_row + 1 + rows_read, header_row + 1 + most_rows
     while True:
         batch: list[list[str]] = []
         try:

@@ -80,20 +80,21 @@ def may_be_total(table: Table) -> Mask:
     return _labels(table, dict.fromkeys(range(len(table.columns)), "")) > _Label.NONE
 
 
-def _rows_summed(groups: Integers, figures: Sequence[Integers], plain: Mask, any_label: bool) -> tuple[Integers, Mask]:
+def _rows_summed(groups: Integers, figures: Sequence[Integers], plain: Mask, any_label: bool) -> tuple[Codes, Mask]:
     """For each row, how many plain rows just above it add up to it; and whether it ends a run of one group's rows."""
     begins = np.concatenate([[True], (groups[1:] != groups[:-1]) | ~plain[:-1]])
-    at = np.arange(len(groups))
-    starts = [np.maximum.accumulate(np.where(begins, at, 0))]
+    at = np.arange(len(groups), dtype=np.int32)
+    starts = [np.maximum.accumulate(at * begins)]
     if any_label:  # A labeled total may also span groups, from the last total or from the top.
-        starts += [np.maximum.accumulate(np.where(np.roll(~plain, 1), at, 0)), np.zeros_like(at)]
+        starts += [np.maximum.accumulate(at * np.roll(~plain, 1)), np.zeros_like(at)]
     summed = np.zeros_like(at)
-    counts: Integers = np.cumsum(plain) - plain
+    counts: Codes = np.cumsum(plain, dtype=np.int32) - plain
     for units in figures:
-        own = np.where(plain, units, 0)
-        sums = np.cumsum(own) - own
+        sums = np.zeros(len(units), np.int64)  # Of the plain rows above each row.
+        np.cumsum(np.multiply(units[:-1], plain[:-1], out=sums[1:]), out=sums[1:])
         for start in starts:
-            equal = np.flatnonzero((units == sums - sums[start]) & (units != 0))
+            above = sums[start]
+            equal = np.flatnonzero((units == np.subtract(sums, above, out=above)) & (units != 0))
             summed[equal] = np.maximum(summed[equal], counts[equal] - counts[start[equal]])
     return summed, np.append(begins[1:], True)
 

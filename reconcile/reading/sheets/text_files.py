@@ -56,13 +56,16 @@ def text_sheets(content: bytes, encoding: str | None, findings: Findings) -> lis
         separators, content = hint[1].decode(), content[hint.end() :]
     ends_in_mid_line = not content.endswith((b"\n", b"\r"))
     return [
-        Sheet(partial(_rows, content, separator), separator=separator, ends_in_mid_line=ends_in_mid_line, text=content)
+        Sheet(
+            partial(rows_from, content, separator), separator=separator, ends_in_mid_line=ends_in_mid_line, text=content
+        )
         for separator in separators
     ]
 
 
-def _rows(content: bytes, separator: str) -> Iterator[list[str]]:
-    return split_lines(io.TextIOWrapper(io.BytesIO(content), encoding="utf-8"), separator)
+def rows_from(content: bytes, separator: str, start: int = 0) -> Iterator[list[str]]:
+    (stream := io.BytesIO(content)).seek(start)
+    return split_lines(io.TextIOWrapper(stream, encoding="utf-8"), separator)
 
 
 def split_lines(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
