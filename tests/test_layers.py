@@ -9,8 +9,8 @@ PACKAGE = Path(reconcile.__file__).parent
 
 
 def test_only_operations_open_transactions():
-    above = ("cli", "web", "look_ahead", "rate_design")
-    modules = [PACKAGE / "api.py", *(path for folder in above for path in (PACKAGE / folder).rglob("*.py"))]
+    above = ("api", "cli", "web", "look_ahead", "rate_design")
+    modules = [path for folder in above for path in (PACKAGE / folder).rglob("*.py")]
     opened = [
         f"{path.relative_to(PACKAGE)}:{node.lineno}"
         for path in modules
