@@ -1,8 +1,7 @@
 """A small, made-up book that has been kept for years: an import and a close each month, and a filing each quarter."""
 
 import json
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator
 from datetime import timedelta
 from pathlib import Path
 from random import Random
@@ -19,9 +18,9 @@ from reconcile.operations.closing.packages import store_package
 from reconcile.operations.closing.recorded import record_filed
 from reconcile.operations.folders import write_all
 from reconcile.operations.importing.importing import ImportOptions, import_files
+from reconcile.operations.journals import write_unwritten
 from reconcile.operations.month_end.gathering import stored_package
 from reconcile.operations.month_end.proposal import MonthRequest, propose_month, store_month
-from reconcile.operations.journals import write_unwritten
 from reconcile.reports.filing.contents import MANIFEST
 from reconcile.reports.filing.package import Files, package_files
 from reconcile.reports.month_end.package import month_package_files
@@ -42,7 +41,7 @@ def _postings(random: Random, month: Month) -> Iterator[str]:
     for service in SERVICES:
         for supplier in range(1, 4):
             amount = dollars(3 * 10**8 + random.randint(-(10**6), 10**6))
-            yield f"{month},{service},supplier_payment,{amount},,Example Supplier {supplier},{month}-{service}-{supplier}"
+            yield f"{month},{service},supplier_payment,{amount},,Example Supplier {supplier},{month}-{supplier}"
         yield f"{month},{service},bgs_revenue,{dollars(9 * 10**8 + random.randint(-(10**6), 10**6))},100000000,,"
         yield f"{month},{service},admin_cost,{dollars(random.randint(10**4, 10**5))},,,"
         yield f"{month},{service},reconciliation_revenue,{dollars(random.randint(-2000, 2000))},,,"

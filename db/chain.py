@@ -3,13 +3,18 @@
 import builtins
 import hashlib
 import json
+import threading
+from bisect import bisect_left
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Literal, TypeVar
 
+from cachetools import LRUCache
 from pydantic import BaseModel, ConfigDict
 from sqlalchemy import Connection, Select, select
 
+from db.reading_once import Growing, kept
 from db.schema import ENTRY, NEWER_RELEASE
 from reconcile.errors import RUN_VERIFY, Refused
 from reconcile.people import Actor
@@ -91,6 +96,7 @@ class Body(BaseModel):
 
 
 AnyBody = TypeVar("AnyBody", bound=Body)
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -103,7 +109,7 @@ class Entry:
     previous_hash: str
     hash: str
 
-    @property
+    @cached_property
     def due_hash(self) -> str:
         return digest([self.id, self.type, self.actor, self.at, self.body, self.previous_hash])
 
@@ -116,7 +122,7 @@ class Entry:
             raise Refused(NEWER_RELEASE, code="newer_release")
         return content
 
-    @property
+    @cached_property
     def by(self) -> Actor:
         """Who made it. Releases before 0.2.0 stored only a name, and marked the scheduler's with a suffix."""
         if who := self.content.get("actor"):
@@ -128,7 +134,34 @@ class Entry:
         return int(self.content["version"])
 
     def read(self, body: builtins.type[AnyBody]) -> AnyBody:
-        return body.model_validate(self.content)
+        return self.once(body, lambda: body.model_validate(self.content))
+
+    @cached_property
+    def _made(self) -> dict[Hashable, Any]:
+        return {}
+
+    def once(self, key: Hashable, make: Callable[[], Value]) -> Value:
+        """Keeps with the entry a value that depends on nothing else. All who read the entry share it."""
+        if key not in self._made:
+            self._made[key] = make()
+        value: Value = self._made[key]
+        return value
+
+
+_DECODED: LRUCache[str, Entry] = LRUCache(16_000_000, getsizeof=lambda entry: len(entry.body) + 1000)
+_DECODED_LOCK = threading.Lock()
+_LARGEST_KEPT = 1_000_000
+
+
+def _entry_of(row: Sequence[Any]) -> Entry:
+    """Hands back the entry that was last read under this hash, with all that was decoded, if every column is equal."""
+    found = Entry(*row)
+    with _DECODED_LOCK:
+        if (known := _DECODED.get(found.hash)) == found:
+            return known
+        if isinstance(found.body, str) and len(found.body) < _LARGEST_KEPT:
+            _DECODED[found.hash] = found
+    return found
 
 
 def _query(*types: EntryType, before: int | None = None) -> Select[Any]:
@@ -138,13 +171,15 @@ def _query(*types: EntryType, before: int | None = None) -> Select[Any]:
 
 def entries(connection: Connection, *types: EntryType, before: int | None = None) -> list[Entry]:
     """In order; of every type unless some are named."""
-    return [Entry(**row) for row in connection.execute(_query(*types, before=before).order_by(ENTRY.c.id)).mappings()]
+    own = kept(connection, (ENTRY, types), lambda: Growing(_query(*types), lambda rows: list(map(_entry_of, rows))))
+    found = own.read(connection, before)
+    return list(found if before is None else found[: bisect_left(found, before, key=lambda entry: entry.id)])
 
 
 def entries_saying(connection: Connection, type: EntryType, key: str, number: int) -> list[Entry]:
     """In order, those whose body gives a key this number. It saves decoding all the others."""
-    query = _query(type).where(ENTRY.c.body.contains(f'"{key}":{number},', autoescape=True))
-    return [Entry(**row) for row in connection.execute(query.order_by(ENTRY.c.id)).mappings()]
+    words = f'"{key}":{number},'
+    return [entry for entry in entries(connection, type) if words in entry.body]
 
 
 def ids(connection: Connection, *types: EntryType) -> set[int]:
@@ -152,13 +187,13 @@ def ids(connection: Connection, *types: EntryType) -> set[int]:
 
 
 def entry(connection: Connection, id: int) -> Entry | None:
-    row = connection.execute(select(ENTRY).where(ENTRY.c.id == id)).mappings().first() if 0 < id <= LARGEST_ID else None
-    return Entry(**row) if row else None
+    row = connection.execute(select(ENTRY).where(ENTRY.c.id == id)).first() if 0 < id <= LARGEST_ID else None
+    return _entry_of(row) if row else None
 
 
 def latest(connection: Connection, type: EntryType, before: int | None = None) -> Entry | None:
-    row = connection.execute(_query(type, before=before).order_by(ENTRY.c.id.desc()).limit(1)).mappings().first()
-    return Entry(**row) if row else None
+    row = connection.execute(_query(type, before=before).order_by(ENTRY.c.id.desc()).limit(1)).first()
+    return _entry_of(row) if row else None
 
 
 def head(connection: Connection) -> tuple[int, str]:

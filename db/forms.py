@@ -6,6 +6,7 @@ which is what an older entry meant. A live field may be renamed (say so in `rena
 
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import MISSING, Field, fields
 from datetime import date
 from decimal import Decimal
 from functools import cache
@@ -33,7 +34,7 @@ Live = TypeVar("Live")
 
 
 class Form(Generic[Live]):
-    """Lists the stored keys of a live type, in order, with their types and defaults. It is never instantiated.
+    """Lists the stored keys of a dataclass, in order, with their types and defaults. It is never instantiated.
 
     As the type of a key, or in `Annotated[Live, TheForm]`, it reads as the live value and is written as the form.
     """
@@ -60,24 +61,43 @@ class Form(Generic[Live]):
         [live] = get_args(vars(cls)["__orig_bases__"][0])
         types = get_annotations(cls)
         names = {key: cls.renamed.get(key, key) for key in types}
-        defaults = {key: vars(cls)[key] for key in types if key in vars(cls)}
-        keys = core_schema.typed_dict_schema(
-            {
-                key: core_schema.typed_dict_field(handler.generate_schema(types[key]), required=key not in defaults)
-                for key in types
-            }
-        )
+        schemas = {key: handler.generate_schema(types[key]) for key in types}
 
-        def load(stored: object, validate: core_schema.ValidatorFunctionWrapHandler) -> object:
-            if isinstance(stored, live):
-                return stored
-            return live(**{names[key]: value for key, value in (defaults | validate(cls.modernized(stored))).items()})
+        # pydantic fills a dataclass without calling Python, which is several times as quick.
+        arguments = [
+            core_schema.dataclass_field(
+                name,
+                core_schema.with_default_schema(schemas[key], default=vars(cls)[key])
+                if key in vars(cls)
+                else schemas[key],
+                validation_alias=key,
+            )
+            for key, name in names.items()
+        ]
+        arguments += (_not_stored(field) for field in fields(live) if field.name not in names.values())
 
         def dump(value: object) -> dict[str, object]:
             return {key: getattr(value, name) for key, name in names.items()}
 
-        dumping = core_schema.plain_serializer_function_ser_schema(dump, return_schema=keys)
-        return core_schema.no_info_wrap_validator_function(load, keys, serialization=dumping)
+        keys = core_schema.typed_dict_schema({key: core_schema.typed_dict_field(schemas[key]) for key in types})
+        schema: CoreSchema = core_schema.dataclass_schema(
+            live,
+            core_schema.dataclass_args_schema(live.__name__, arguments),
+            [field.name for field in fields(live)],
+            post_init=hasattr(live, "__post_init__"),
+            slots="__slots__" in vars(live),
+        )
+        if "modernized" in vars(cls):
+            schema = core_schema.no_info_before_validator_function(cls.modernized, schema)
+        schema["serialization"] = core_schema.plain_serializer_function_ser_schema(dump, return_schema=keys)
+        schema["ref"] = f"{cls.__module__}.{cls.__qualname__}"  # So that it is built once, wherever it is nested.
+        return schema
+
+
+def _not_stored(field: Field[Any]) -> core_schema.DataclassField:
+    make = (lambda: field.default) if field.default_factory is MISSING else field.default_factory
+    default = core_schema.with_default_schema(core_schema.any_schema(), default_factory=make)
+    return core_schema.dataclass_field(field.name, default, init=False)
 
 
 _adapter: Callable[[type], TypeAdapter[Any]] = cache(TypeAdapter)

@@ -1,7 +1,10 @@
 """Compares what the tables hold with what the audit trail says was written to them."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
+from itertools import groupby
+from operator import itemgetter
 from typing import Any, get_args
 
 from sqlalchemy import Connection, Table, select, text
@@ -15,6 +18,8 @@ from reconcile.accounting.units import as_usd
 from reconcile.errors import Fault
 
 _Row = Mapping[str, Any]
+_MOST_AT_ONCE = 5000
+"""Ids in one query, well within every database's limit."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -26,23 +31,42 @@ class AlteredRows(Fault):
 
 
 def _row_damage(
-    connection: Connection, table: Table, sealed: Mapping[int, _Row], names: Mapping[int, str]
+    connection: Connection, table: Table, sealed: Mapping[int, _Row], name_of: Callable[[int], str]
 ) -> Iterator[Fault]:
-    stored = {row["id"]: row for row in connection.execute(select(table)).mappings()}
+    names = [str(name) for name in table.c.keys()]  # noqa: SIM118
+    stored = {row[0]: dict(zip(names, row, strict=True)) for row in connection.execute(select(table)).all()}
     for id, row in sealed.items():
-        if id not in stored:
-            yield Fault(f"{names[id]} was deleted.", code="row_deleted")
-        elif changed := [f"{key} is {stored[id][key]}, was {row[key]}" for key in row if stored[id][key] != row[key]]:
-            yield Fault(f"{names[id]} was altered: {'; '.join(changed)}.", code="row_altered")
+        if (found := stored.get(id)) == row:
+            continue
+        if found is None:
+            yield Fault(f"{name_of(id)} was deleted.", code="row_deleted")
+        elif changed := [f"{key} is {found[key]}, was {row[key]}" for key in row if found[key] != row[key]]:
+            yield Fault(f"{name_of(id)} was altered: {'; '.join(changed)}.", code="row_altered")
     for id in sorted(stored.keys() - sealed.keys()):
         yield Fault(f"No intact entry wrote row {id} of the {table.name} table.", code="row_added")
 
 
+_RECORD_COLUMNS = ("id", "key", "content", "row")
+_NO_RECORDS = chain.digest({name: [] for name in _RECORD_COLUMNS})
+
+
+def _record_columns(rows: Sequence[Sequence[Any]]) -> dict[str, list[Any]]:
+    return {name: [row[index] for row in rows] for index, name in enumerate(_RECORD_COLUMNS)}
+
+
 def stored_records(connection: Connection, source_id: int) -> dict[str, list[Any]]:
-    names = ("id", "key", "content", "row")
-    query = select(*RECORD.c[names]).where(RECORD.c.source_id == source_id).order_by(RECORD.c.id)
-    rows = connection.execute(query).all()
-    return {name: [row[index] for row in rows] for index, name in enumerate(names)}
+    query = select(*RECORD.c[_RECORD_COLUMNS]).where(RECORD.c.source_id == source_id).order_by(RECORD.c.id)
+    return _record_columns(connection.execute(query).all())
+
+
+def _records_by_source(connection: Connection, ids: Sequence[int]) -> Iterator[tuple[int, dict[str, list[Any]]]]:
+    """Yields the records of each of these sources that has any, with one source's in memory at a time."""
+    for start in range(0, len(ids), _MOST_AT_ONCE):
+        wanted = RECORD.c.source_id.in_(ids[start : start + _MOST_AT_ONCE])
+        query = select(*RECORD.c[_RECORD_COLUMNS], RECORD.c.source_id).where(wanted)
+        rows = connection.execute(query.order_by(RECORD.c.source_id, RECORD.c.id).execution_options(yield_per=10_000))
+        for id, own in groupby(rows, itemgetter(-1)):
+            yield id, _record_columns(list(own))
 
 
 def _matches(digest: Callable[[Any], str], columns: Mapping[str, list[Any]], recorded: str) -> bool:
@@ -62,11 +86,14 @@ class Audit:
         batches = (batch for entry in self.intact.values() for batch in entry.content["batches"])
         added: _Row = {"interest_from": None}  # By format 0006.
         self._batches = {batch["id"]: {**added, **batch} for batch in batches}
-        self._files = {id: f"{source['name']} (entry {source['entry_id']})" for id, source in self._sources.items()}
-        self._names = {
-            id: f"Batch {id} ({b['month']} {b['service']} {b['kind']}, {self._files.get(b['source_id'], 'no file')})"
-            for id, b in self._batches.items()
-        }
+
+    def _file(self, id: int) -> str:
+        source = self._sources.get(id)
+        return f"{source['name']} (entry {source['entry_id']})" if source else "no file"
+
+    def _batch(self, id: int) -> str:
+        batch = self._batches[id]
+        return f"Batch {id} ({batch['month']} {batch['service']} {batch['kind']}, {self._file(batch['source_id'])})"
 
     def of_totals(self) -> Iterator[Fault]:
         """Checks the audit trail, the batches' totals, yields, forecasts and rates. It reads no posting."""
@@ -80,9 +107,8 @@ class Audit:
             if entry.id not in self.intact:
                 yield Fault(f"{name} was altered: it no longer matches its hash.", code="entry_altered")
             last_id, last_hash = entry.id, entry.hash
-        names = {id: f"The source {name}" for id, name in self._files.items()}
-        yield from _row_damage(self._connection, SOURCE, self._sources, names)
-        yield from _row_damage(self._connection, BATCH, self._batches, self._names)
+        yield from _row_damage(self._connection, SOURCE, self._sources, lambda id: f"The source {self._file(id)}")
+        yield from _row_damage(self._connection, BATCH, self._batches, self._batch)
         yield from self._of_records(revisable=True)
 
     def of_rows(self, batch_ids: Iterable[int]) -> Iterator[Fault]:
@@ -93,7 +119,7 @@ class Audit:
             if not _matches(columns_digest, columns, batch["digest"]) or set(columns["batch_id"]) != {batch["id"]}:
                 total = sum(cents for cents in columns["cents"] if isinstance(cents, int))
                 problem = (
-                    f"{self._names[batch['id']]}: its postings were altered. {len(ids):,} were written, totaling "
+                    f"{self._batch(batch['id'])}: its postings were altered. {len(ids):,} were written, totaling "
                     f"{as_usd(batch['cents'])}; there are now {len(columns['cents']):,}, totaling {as_usd(total)}."
                 )
                 source = self._sources.get(batch["source_id"])
@@ -101,10 +127,14 @@ class Audit:
         yield from self._of_records(revisable=False)
 
     def _of_records(self, revisable: bool) -> Iterator[Fault]:
-        for id, source in self._sources.items():
-            is_wanted = (source["type"] in get_args(RevisableType)) == revisable
-            if is_wanted and not _matches(chain.digest, stored_records(self._connection, id), source["records_digest"]):
-                problem = f"{self._files[id]}: its {source['type']} records were altered."
+        types = get_args(RevisableType)
+        wanted = {id: source for id, source in self._sources.items() if (source["type"] in types) == revisable}
+        matches = {id: source["records_digest"] == _NO_RECORDS for id, source in wanted.items()}
+        for id, columns in _records_by_source(self._connection, list(wanted)):
+            matches[id] = _matches(chain.digest, columns, wanted[id]["records_digest"])
+        for id, source in wanted.items():
+            if not matches[id]:
+                problem = f"{self._file(id)}: its {source['type']} records were altered."
                 yield AlteredRows(problem, code="records_altered", source=source)
 
     def in_full(self) -> Iterator[Fault]:
@@ -116,9 +146,10 @@ class Audit:
             yield Fault("The audit trail is empty.", code="entry_deleted")
         yield from self.of_totals()
         yield from self.of_rows(self._batches)
+        is_kept = cache(lambda sha256: kept_file(connection, sha256) is not None)  # Closes share their templates.
         for id, source in self._sources.items():
-            if kept_file(connection, source["sha256"]) is None:
-                yield Fault(f"{self._files[id]}: the kept copy was altered or deleted.", code="file_altered")
+            if not is_kept(source["sha256"]):
+                yield Fault(f"{self._file(id)}: the kept copy was altered or deleted.", code="file_altered")
         last = max((batch["first_id"] + batch["count"] - 1 for batch in self._batches.values()), default=0)
         strays = select(POSTING.c.id).where(~POSTING.c.id.between(1, last))  # Postings are numbered without a break.
         if ids := ", ".join(map(str, connection.scalars(strays.order_by(POSTING.c.id).limit(10)))):

@@ -7,8 +7,9 @@ from contextlib import suppress
 from itertools import chain
 from typing import Any
 
-from sqlalchemy import Connection, bindparam, func, select
+from sqlalchemy import Connection, Row, bindparam, func, select
 
+from db.reading_once import Growing, kept
 from db.schema import BATCH, POSTING
 from reconcile.accounting.postings import (
     DETAILS,
@@ -21,20 +22,27 @@ from reconcile.accounting.postings import (
     is_blank,
     joined,
 )
-from reconcile.accounting.units import Month
+from reconcile.accounting.units import month_of
 
 COLUMNS = ("row", "cents", "wh", "counterparty", "reference", "memo", "origin_id", *DETAILS)
 _TEXTS = ("counterparty", "reference", "memo", *DETAILS)
 
 
+def _batches_of(rows: Sequence[Row[Any]]) -> list[Batch]:
+    """Fills each without its __init__, which for a frozen class takes several times as long."""
+    found, names = [], [str(name) for name in rows[0]._fields]
+    for row in rows:
+        fields = vars(batch := object.__new__(Batch))
+        fields.update(zip(names, row, strict=True))
+        for name in ("month", "posted_month", "interest_from"):
+            fields[name] = fields[name] and month_of(fields[name])
+        found.append(batch)
+    return found
+
+
 def batches(connection: Connection, before: int | None = None) -> list[Batch]:
-    query = select(BATCH).order_by(BATCH.c.id)
-    rows = connection.execute(query if before is None else query.where(BATCH.c.entry_id < before)).mappings()
-    fields: list[dict[str, Any]] = [
-        {**row, **{name: Month(row[name]) for name in ("month", "posted_month", "interest_from") if row[name]}}
-        for row in rows
-    ]
-    return [Batch(**row) for row in fields]
+    found = kept(connection, BATCH, lambda: Growing(select(BATCH), _batches_of)).read(connection, before)
+    return list(found) if before is None else [batch for batch in found if batch.entry_id < before]
 
 
 def stored_columns(connection: Connection, ids: range, names: Sequence[str] = COLUMNS) -> dict[str, list[Any]]:

@@ -2,22 +2,24 @@
 
 import hashlib
 import zlib
+from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable
+from functools import partial
+from typing import Any, NamedTuple
 
 from pydantic_core import from_json, to_json
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, Row, Select, func, select
 
 from db.chain import Body, Entry, entries
+from db.reading_once import Growing, kept
 from db.schema import ENTRY, FILE, RECORD, SOURCE
 from reconcile.accounting.controls import ControlKey, ControlType, Withdrawal
 from reconcile.accounting.records import IDENTIFIED_TYPES, FigureSource, Record, RecordType, current_key
 from reconcile.errors import RUN_VERIFY, Refused
 
 
-@dataclass(frozen=True)
-class Source:
+class Source(NamedTuple):
     id: int
     entry_id: int
     name: str
@@ -28,9 +30,12 @@ class Source:
 
 
 def sources(connection: Connection) -> dict[int, Source]:
-    columns = *SOURCE.c["id", "entry_id", "name", "type", "sha256"], ENTRY.c.actor, ENTRY.c.at
-    query = select(*columns).join(ENTRY, ENTRY.c.id == SOURCE.c.entry_id).order_by(SOURCE.c.id)
-    return {row["id"]: Source(**row) for row in connection.execute(query).mappings()}
+    def reader() -> Growing[Source]:
+        columns = *SOURCE.c["id", "entry_id", "name", "type", "sha256"], ENTRY.c.actor, ENTRY.c.at
+        query = select(*columns).join(ENTRY, ENTRY.c.id == SOURCE.c.entry_id)
+        return Growing(query, lambda rows: list(map(Source._make, rows)))
+
+    return {source.id: source for source in kept(connection, SOURCE, reader).read(connection)}
 
 
 def of_entry(entry: Entry, *types: str) -> list[Source]:
@@ -95,20 +100,32 @@ def stored_keys(connection: Connection, type: RecordType) -> dict[str, tuple[str
     return newest
 
 
-def _records(connection: Connection, type: RecordType, before: int | None, from_key: str | None) -> Iterator[Record]:
-    query = (
-        select(RECORD.c.key, RECORD.c.content, RECORD.c.row, SOURCE.c.name, SOURCE.c.entry_id, SOURCE.c.id)
-        .join(SOURCE)
-        .where(SOURCE.c.type == type)
-        .order_by(RECORD.c.id)
-    )
-    if before is not None:
-        query = query.where(SOURCE.c.entry_id < before)
-    if from_key is not None:
-        query = query.where(RECORD.c.key >= from_key)
+def _record_query(type: RecordType, from_key: str | None = None) -> Select[Any]:
+    columns = *RECORD.c["id", "key", "content", "row"], *SOURCE.c["name", "entry_id", "id"]
+    query = select(*columns).join(SOURCE).where(SOURCE.c.type == type)
+    return query if from_key is None else query.where(RECORD.c.key >= from_key)
+
+
+def _records_of(type: RecordType, rows: Iterable[Row[Any]]) -> list[Record]:
     is_identified = type in IDENTIFIED_TYPES
-    for key, content, *place in connection.execute(query).all():
-        yield Record(current_key(type, key) if is_identified else key, from_json(content), *place)
+    return [
+        Record(current_key(type, key) if is_identified else key, from_json(content), row, name, entry, source)
+        for _, key, content, row, name, entry, source in rows
+    ]
+
+
+def _records(connection: Connection, type: RecordType, before: int | None, from_key: str | None) -> list[Record]:
+    query = _record_query(type, from_key).order_by(RECORD.c.id)
+    return _records_of(type, connection.execute(query if before is None else query.where(SOURCE.c.entry_id < before)))
+
+
+def _add_versions(newest: dict[str, list[Record]], type: RecordType, records: Iterable[Record]) -> None:
+    has_many_rows = type not in IDENTIFIED_TYPES  # Of two spellings that an old file holds, the later row counts.
+    for record in records:
+        if has_many_rows and (version := newest.get(record.key)) and version[0].source_id == record.source_id:
+            version.append(record)
+        else:
+            newest[record.key] = [record]
 
 
 def versions(
@@ -116,13 +133,32 @@ def versions(
 ) -> dict[str, list[Record]]:
     """The newest version of each fact of a type, as it stood before an entry or as it stands now."""
     newest: dict[str, list[Record]] = {}
-    has_many_rows = type not in IDENTIFIED_TYPES  # Of two spellings that an old file holds, the later row counts.
-    for record in _records(connection, type, before, from_key):
-        if has_many_rows and (version := newest.get(record.key)) and version[0].source_id == record.source_id:
-            version.append(record)
-        else:
-            newest[record.key] = [record]
+    _add_versions(newest, type, _records(connection, type, before, from_key))
     return newest
+
+
+class _Replay:
+    """Goes on from the entry for which it was last asked, so that walking through the book reads each record once."""
+
+    def __init__(self, type: RecordType, from_key: str | None) -> None:
+        self._type, self._records = type, Growing(_record_query(type, from_key), partial(_records_of, type))
+        self._count, self._newest = 0, dict[str, list[Record]]()
+
+    def versions(self, connection: Connection, before: int | None) -> dict[str, list[Record]]:
+        records = self._records.read(connection, before)
+        count = len(records) if before is None else bisect_left(records, before, key=lambda record: record.entry or 0)
+        if count < self._count:
+            self._count, self._newest = 0, {}
+        _add_versions(self._newest, self._type, records[self._count : count])
+        self._count = count
+        return self._newest.copy()
+
+
+def kept_versions(
+    connection: Connection, type: RecordType, before: int | None = None, from_key: str | None = None
+) -> dict[str, list[Record]]:
+    """`versions`, for a type that is read often. Its records stay in memory until the transaction ends."""
+    return kept(connection, (RECORD, type, from_key), lambda: _Replay(type, from_key)).versions(connection, before)
 
 
 def all_versions(connection: Connection, type: RecordType) -> dict[str, list[list[Record]]]:

@@ -132,7 +132,8 @@ def _missing_rows(
     if months := [month for month in (*window, *gap) if group.rate_in_force(month, service) is None]:
         advice = "Import a charges file, with 0 if there was no charge."
         yield Fault(f"{service}: no rate in force for {_listed(months)}. {advice}", code="missing_rate")
-    held = headings_with_rows(group.batches)
+    wanted = set(window)
+    held = headings_with_rows([batch for batch in group.batches if batch.month in wanted])
     needs: dict[tuple[str, ...], list[Month]] = {}
     for month in window:
         for kinds in needed_kinds(group, service, month):

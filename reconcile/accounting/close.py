@@ -70,7 +70,7 @@ def compute_close(group: DeferralGroup, filed: Mapping[str, FiledRate]) -> Close
     if found := obstacles(group, filed):
         problem = f"The close effective {cycle.effective} cannot be made yet:"
         raise Refused(problem, [*missing_openings(group), *found], code="close_incomplete")
-    roll_forward = group.roll_forward(cycle.through)
+    roll_forward = group.roll_forward(cycle.through, since=min((cycle.through, *cycle.window)))
     charges = {}
     for service in settings.services:
         kwh = {month: figure for month, figure in forecast_needed(group, service).items() if figure}

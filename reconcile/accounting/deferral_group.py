@@ -11,7 +11,7 @@ from functools import cached_property
 from itertools import product
 
 from reconcile.accounting.billed import BilledDays, MonthRate, days_in, days_that_count, records_of
-from reconcile.accounting.charge import Charge
+from reconcile.accounting.charge import BilledMonth, Charge
 from reconcile.accounting.interest import Index, InterestRate, Reset, index_for, reset_of
 from reconcile.accounting.postings import Batch
 from reconcile.accounting.records import FigureSource, Gap, RevisableType, Sourced, Versions, source_of
@@ -65,6 +65,11 @@ class Close:
             LockedMonth(month, {name: own[month] for name, own in by_month.items()}, rate, moved[month])
             for month, rate in self.interest.items()
         ]
+
+    @cached_property
+    def billed(self) -> dict[tuple[Month, str], BilledMonth]:
+        """By month and service."""
+        return {(billed.month, charge.service): billed for charge in self.charges.values() for billed in charge.months}
 
 
 def close_name(effective: Month, deferral: str | None) -> str:
@@ -167,7 +172,7 @@ class DeferralGroup:
     @cached_property
     def gaps(self) -> list[Gap]:
         """Through the last month that has a posting, or that the next close of a charge or a month includes."""
-        last = max(self.next_cycle.through, self.first_open, *(batch.posted_month for batch in self.batches))
+        last = max(self.next_cycle.through, self.first_open, *{batch.posted_month for batch in self.batches})
         return list(self.find_gaps(self, last)) if self.find_gaps else []
 
     def gaps_holding(self, service: str, months: Sequence[Month]) -> list[Gap]:
@@ -180,14 +185,22 @@ class DeferralGroup:
         return {rate.index.key: rate.index for rate in rates if rate and rate.index}
 
     @cached_property
+    def _billed(self) -> dict[tuple[Month, str], BilledMonth]:
+        """As the latest close to include each month has it. None after the one that reconciles a month includes it."""
+        found: dict[tuple[Month, str], BilledMonth] = {}
+        for close in self.closes:
+            found |= close.billed
+        return found
+
+    @cached_property
     def recorded_kwh(self) -> dict[tuple[Month, str], Sourced]:
         past = {(m, own): kwh for past in self.histories for own in past.kwh for m, kwh in past.kwh[own].items()}
-        return past | {(m.month, c.service): m.kwh for o in self.closes for c in o.charges.values() for m in c.months}
+        return past | {key: billed.kwh for key, billed in self._billed.items()}
 
     @cached_property
     def recorded_rates(self) -> dict[tuple[Month, str], Sourced]:
         past = {(m, own): rate for past in self.histories for own in past.rates for m, rate in past.rates[own].items()}
-        return past | {(m.month, c.service): m.filed for o in self.closes for c in o.charges.values() for m in c.months}
+        return past | {key: billed.filed for key, billed in self._billed.items()}
 
     def interest_rate(self, month: Month, deferral: str) -> InterestRate | None:
         if lock := self.locks.get(month):
@@ -221,18 +234,18 @@ class DeferralGroup:
         return {own: days_that_count(self.records.get("billed_rate", {}), own) for own in self.settings.services}
 
     @cached_property
-    def _closed_days(self) -> dict[tuple[Month, str], tuple[BilledDays, ...]]:
+    def _history_days(self) -> dict[tuple[Month, str], tuple[BilledDays, ...]]:
         past = ((past, month, own) for past in self.histories for month in past.months for own in past.rates)
-        found = {(month, own): days_in(past.days_billed.get(own, ()), month) for past, month, own in past}
-        charges = (charge for close in self.closes for charge in close.charges.values())
-        return found | {(m.month, charge.service): m.days for charge in charges for m in charge.months_in("window")}
+        return {(month, own): days_in(past.days_billed.get(own, ()), month) for past, month, own in past}
 
     def days_billed(self, month: Month, service: str) -> tuple[BilledDays, ...]:
         """The days not billed as filed. A month whose reconciliation period is closed keeps those that it had.
 
         A record at the rate filed, which is how a stay is ended early, gives its days back to that rate.
         """
-        if (closed := self._closed_days.get((month, service))) is not None:
+        if (billed := self._billed.get((month, service))) and billed.run == "window":
+            return billed.days
+        if (closed := self._history_days.get((month, service))) is not None:
             return closed
         runs, filed = days_in(self.billed_rates.get(service, ()), month), self.filed_rate(month, service)
         return tuple(run for run in runs if not filed or run.rate != filed.value)
@@ -275,9 +288,12 @@ class DeferralGroup:
         source = replace(source_of(version), times_loss_factors="voltage" in version[0].values)
         return Sourced(Decimal(plain(total)), source)
 
-    def roll_forward(self, through: Month | None = None) -> RollForward:
-        """Rolls each deferral in use from the book's first month; by default through the last that has a posting."""
-        return self._roll(self.batches, self.locks, through)
+    def roll_forward(self, through: Month | None = None, since: Month | None = None) -> RollForward:
+        """Rolls each deferral in use from the book's first month; by default through the last that has a posting.
+
+        With `since`, it may leave out earlier months.
+        """
+        return self._roll(self.batches, self.locks, through, since)
 
     def reworked(self, added: Iterable[Batch], through: Month | None = None) -> RollForward:
         """The roll-forward as if the book also had these batches. It changes nothing in the book.
@@ -286,10 +302,38 @@ class DeferralGroup:
         """
         return self._roll([*self.batches, *added], {}, through)
 
-    def _roll(self, booked: Sequence[Batch], locks: Mapping[Month, LockedMonth], through: Month | None) -> RollForward:
+    def _start_for(self, since: Month, deferrals: Sequence[str]) -> Month:
+        """The latest month from which rolling forward gives the same figures from `since` on as from the first.
+
+        A lock fixes all that came before it, except interest that has yet to compound, which takes at most a year if
+        it compounds at all. Back interest works earlier months out again, and needs the year before those.
+        """
+        settings, needed = self.settings, min(since, self.first_open)
+        marks = (b.interest_from for b in self.batches if b.interest_from and b.posted_month >= needed)
+        start = min([needed, *marks]).plus(-12)
+        if start <= settings.first_month:
+            return settings.first_month
+        locks = [self.locks.get(month) for month in start.through(self.first_open.plus(-1))]
+        balances = [lock and lock.balances.get(deferral) for lock in locks for deferral in deferrals]
+        rates = [balance and balance.rate for balance in balances]
+        dated = (*settings.terms, *(terms for own in settings.declared for terms in own.terms))
+        compounds = all(terms.interest.compounding_months for terms in dated)
+        is_fixed = compounds and all(rate and rate.terms.compounding_months for rate in rates)
+        return start if is_fixed else settings.first_month
+
+    def _roll(
+        self,
+        booked: Sequence[Batch],
+        locks: Mapping[Month, LockedMonth],
+        through: Month | None,
+        since: Month | None = None,
+    ) -> RollForward:
         first = self.settings.first_month
         last = through or max((batch.posted_month for batch in self.batches), default=first.plus(-1))
         batches = [batch for batch in booked if batch.posted_month <= last]
+        deferrals = deferrals_in_use(self.settings, batches)
+        if (start := self._start_for(since, deferrals) if since else first) > first:
+            batches = [batch for batch in batches if batch.posted_month >= self.first_open]
         chart, (openings, activity), earlier_rows = self.settings.chart, posted(batches), backdated(batches)
 
         def rolled(deferral: str) -> Iterator[MonthBalance]:
@@ -300,7 +344,7 @@ class DeferralGroup:
                 sign = (move.taker == deferral) - (move.giver == deferral)
                 moved_interest[move.month] += sign * move.interest_cents
                 moved_accrued[move.month] += sign * move.accrued_cents
-            for month in first.through(last):
+            for month in start.through(last):
                 if not (balance := locks[month].balances.get(deferral) if month in locks else None):
                     kinds, rate = activity[deferral, month], self.interest_rate(month, deferral)
                     moved, rows = moved_interest[month], earlier_rows[deferral, month]
@@ -314,7 +358,7 @@ class DeferralGroup:
                     accruals.add(balance)
                 yield balance
 
-        return {deferral: tuple(rolled(deferral)) for deferral in deferrals_in_use(self.settings, batches)}
+        return {deferral: tuple(rolled(deferral)) for deferral in deferrals}
 
     def lock_faults(self) -> Iterator[Fault]:
         """Compares the postings with the locks. Later months roll forward from those, and would leave a stray out."""

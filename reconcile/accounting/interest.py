@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from decimal import Decimal
 from fractions import Fraction
+from functools import cached_property
 from typing import NamedTuple, assert_never
 
 from reconcile.accounting.records import FigureSource, RevisableType, Versions, source_of
@@ -68,7 +69,7 @@ class Index:
     source: FigureSource
     series: str | None = None
 
-    @property
+    @cached_property
     def key(self) -> str:
         return Reset(self.reset, self.series).key
 

@@ -148,9 +148,9 @@ class Ledger:
     @cached_property
     def _apart(self) -> dict[str | None, DeferralGroup]:
         """Without the interest that moves between them."""
-        batches: dict[str | None, list[Batch]] = {name: [] for name in (None, *self.settings.declared_charges)}
-        for batch in self.batches:
-            batches.get(batch.deferral, batches[None]).append(batch)
+        declared = self.settings.declared_charges
+        batches: dict[str | None, list[Batch]] = {None: [b for b in self.batches if b.deferral not in declared]}
+        batches |= {name: [b for b in self.batches if b.deferral == name] for name in declared}
         return {
             name: DeferralGroup(
                 self.settings.narrowed(name),

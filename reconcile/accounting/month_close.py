@@ -69,7 +69,7 @@ def _first_open_lock(group: DeferralGroup) -> LockedMonth:
     if found := month_obstacles(group, month):
         name = close_name(month, group.settings.declared_charge)
         raise Refused(f"{name} cannot be closed yet:", [*missing_openings(group), *found], code="month_incomplete")
-    return lock_of(group, group.roll_forward(month), month)
+    return lock_of(group, group.roll_forward(month, since=month), month)
 
 
 def compute_locks(group: DeferralGroup, month: Month) -> tuple[LockedMonth, ...]:

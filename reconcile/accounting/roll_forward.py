@@ -158,7 +158,7 @@ def indexes_of(balances: Iterable[MonthBalance]) -> list[Index]:
 
 
 def deferrals_in_use(settings: Settings, batches: Iterable[Batch]) -> list[str]:
-    used = {*settings.services, *(batch.deferral for batch in batches)}
+    used = {batch.deferral for batch in batches}.union(settings.services)
     return [deferral for deferral in settings.chart.deferrals if deferral in used]
 
 
@@ -199,7 +199,7 @@ class Accruals:
         """Takes the next month, which has no missing figure."""
         for earlier in balance.restated:
             self._months[earlier.month] = earlier
-            self.accrued[earlier.month] += earlier.back_interest_cents
+            self.accrued[earlier.month] = self.accrued.get(earlier.month, 0) + earlier.back_interest_cents
         self._months[balance.month], self.accrued[balance.month] = balance, balance.accrued_cents
 
     def _as_it_stands(self, month: Month) -> RestatedMonth:

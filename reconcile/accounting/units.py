@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
+from functools import cache
 from typing import Self
 from zoneinfo import ZoneInfo
 
@@ -35,7 +36,7 @@ class Month(str):
 
     @classmethod
     def __get_pydantic_core_schema__(cls, *_: object) -> CoreSchema:
-        return core_schema.no_info_after_validator_function(cls, core_schema.str_schema())
+        return core_schema.no_info_after_validator_function(month_of, core_schema.str_schema())
 
     @property
     def year(self) -> int:
@@ -54,13 +55,20 @@ class Month(str):
         return date(self.year, self.number, calendar.monthrange(self.year, self.number)[1])
 
     def plus(self, months: int) -> "Month":
-        year, index = divmod(self.year * 12 + self.number - 1 + months, 12)
-        return Month.of(year, index + 1)
+        return _numbered(self.year * 12 + self.number - 1 + months)
 
     def through(self, last: "Month") -> tuple["Month", ...]:
         """This month to `last`, both included; empty if `last` is earlier."""
-        count = (last.year - self.year) * 12 + last.number - self.number + 1
-        return tuple(self.plus(step) for step in range(count))
+        return tuple(map(_numbered, range(self.year * 12 + self.number - 1, last.year * 12 + last.number)))
+
+
+month_of = cache(Month)
+"""For reading the same few months thousands of times."""
+
+
+@cache
+def _numbered(count: int) -> Month:
+    return Month.of(count // 12, count % 12 + 1)
 
 
 def spans(months: Iterable[Month], longest_run: int = 3) -> str:

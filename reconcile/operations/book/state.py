@@ -114,7 +114,7 @@ def stored_closes(connection: Connection, before: int | None = None) -> list[Sto
     closes: dict[int, StoredClose] = {}
     for entry in chain.entries(connection, "close", "reopen", before=before):
         if entry.type == "close":
-            closes[entry.id] = StoredClose(entry)
+            closes[entry.id] = entry.once(StoredClose, partial(StoredClose, entry))
         elif (reopened := entry.read(ReopenBody).close_entry) in closes:
             closes[reopened] = replace(closes[reopened], reopening=entry)
     return list(closes.values())
@@ -192,7 +192,7 @@ class StoredMonth:
         """The entry that exported its journal, which is the next."""
         return self.entry.id + 1 if self.body.journal else None
 
-    @property
+    @cached_property
     def closed_months(self) -> list[ClosedMonth]:
         """Those that it still locks."""
         locks = (lock for lock in self.record.locks if lock.month not in self.reopenings)
@@ -215,7 +215,7 @@ def stored_months(connection: Connection, before: int | None = None) -> list[Sto
     closes: dict[int, StoredMonth] = {}
     for entry in chain.entries(connection, "close month", "reopen month", before=before):
         if entry.type == "close month":
-            closes[entry.id] = StoredMonth(entry)
+            closes[entry.id] = entry.once(StoredMonth, partial(StoredMonth, entry))
         elif made := closes.get((body := entry.read(ReopenMonthBody)).close_entry):
             closes[made.entry.id] = replace(made, reopenings={**made.reopenings, body.month: entry})
     return list(closes.values())
@@ -272,12 +272,12 @@ def histories_in_effect(connection: Connection, deferral: str | None, before: in
 
 
 def settings_in(entry: chain.Entry) -> Settings:
-    return from_stored(SCHEMA, entry.read(SettingsBody).settings)
+    return entry.once(Settings, lambda: from_stored(SCHEMA, entry.read(SettingsBody).settings))
 
 
 def recorded_settings(connection: Connection, before: int | None = None) -> Settings | None:
-    entry = chain.latest(connection, "settings", before)
-    return settings_in(entry) if entry else None
+    entries = chain.entries(connection, "settings", before=before)
+    return settings_in(entries[-1]) if entries else None
 
 
 def settings_at(connection: Connection, entry: int) -> Settings:
@@ -338,13 +338,14 @@ def settings_by_month(
 def load_ledger(connection: Connection, settings: Settings, before: int | None = None) -> Ledger:
     # A download holds yields back to 1976, and no reset date is more than a year before the book.
     earliest = {"yield": settings.first_month.plus(-12)}
-    records = {type: sources.versions(connection, type, before, earliest.get(type)) for type in get_args(RevisableType)}
+    versions = partial(sources.kept_versions, connection, before=before)
+    records = {type: versions(type, from_key=earliest.get(type)) for type in get_args(RevisableType)}
     withdrawals = sources.withdrawals(connection, before)
     records |= {type: without_withdrawn(records[type], withdrawals) for type in NOUNS}
     closes = [close.record.close for close in stored_closes(connection, before) if not close.reopening]
-    transfers = [version[0] for version in sources.versions(connection, "transfer", before).values()]
+    transfers = [version[0] for version in versions("transfer").values()]
     months = [closed for made in stored_months(connection, before) for closed in made.closed_months]
-    gaps = partial(find_gaps, {type: sources.versions(connection, type, before) for type in GAP_TYPES})
+    gaps = partial(find_gaps, {type: versions(type) for type in GAP_TYPES})
     histories = [made.history for made in stored_histories(connection, before) if not made.undoing]
     batches = postings.batches(connection, before)
     return Ledger(settings, batches, records, closes, transfers, withdrawals, months, gaps, histories)

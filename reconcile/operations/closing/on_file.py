@@ -70,6 +70,7 @@ def corrected_rate_stops(
     """Those of the next close, for the days of its reconciliation period and gap months."""
     months, stored = (*close.cycle.window, *close.cycle.gap), stored_closes(connection, before)
     filed = filed_days(connection, before)
-    for name in (earlier.name for earlier in group.closes) if months else ():
+    corrected = {own.name for own in stored if own.reopening}
+    for name in (earlier.name for earlier in group.closes if earlier.name in corrected) if months else ():
         versions = [own for own in stored if own.name == name]
         yield from unrecorded_rates(versions, filed, group, months[0].first_day, months[-1].last_day)

@@ -1,0 +1,46 @@
+"""Lets a transaction read each row of the ledger once, however often it asks for it.
+
+What it has read cannot go stale: the tables only grow, in order of id, and it is forgotten with the transaction.
+"""
+
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, Generic, TypeVar
+from weakref import WeakKeyDictionary
+
+from sqlalchemy import Connection, Row, Select, Transaction, func, select
+
+from db.schema import ENTRY
+
+Value = TypeVar("Value")
+
+_KEPT: WeakKeyDictionary[Transaction, dict[Hashable, Any]] = WeakKeyDictionary()
+
+
+def kept(connection: Connection, key: Hashable, make: Callable[[], Value]) -> Value:
+    """The transaction's one value of this key. The value must not refer to the connection."""
+    own = _KEPT.setdefault(transaction, {}) if (transaction := connection.get_transaction()) else {}
+    if key not in own:
+        own[key] = make()
+    value: Value = own[key]
+    return value
+
+
+class Growing(Generic[Value]):
+    """The results of a query, whose first column is its table's id, with the values that `convert` makes of them."""
+
+    def __init__(self, query: Select[Any], convert: Callable[[Sequence[Row[Any]]], list[Value]]) -> None:
+        self._id = query.selected_columns[0]
+        self._query, self._convert = query.order_by(self._id), convert
+        self._values: list[Value] = []
+        self._last_entry: int | None = None
+
+    def read(self, connection: Connection, before: int | None = None) -> Sequence[Value]:
+        """Fetches only new rows, and none if it already has all that came `before` an entry. It may return more."""
+        if before is None or self._last_entry is None or before > self._last_entry + 1:
+            if before is not None:
+                self._last_entry = connection.scalar(select(func.max(ENTRY.c.id)))
+            query = self._query.where(self._id > self._last_id) if self._values else self._query
+            if rows := connection.execute(query).all():
+                self._values += self._convert(rows)
+                self._last_id: int = rows[-1][0]
+        return self._values
