@@ -173,6 +173,10 @@ class Database:
         self._copy: sqlite_files.Copy | None = None
         self._prepare_copy: Callable[[Database], None] = lambda _: None
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """A worker's process makes its own connections."""
+        return Database, (self._location,)
+
     def for_logins(self) -> "Database":
         """Where sessions are kept, under a lock of their own. In SQLite that takes another file."""
         if self._file:

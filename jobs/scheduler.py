@@ -3,9 +3,10 @@
 import logging
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
+from functools import cache, partial
 from pathlib import Path
 
 from jobs import closes, inbox, mail, months, reminders, yields
@@ -13,7 +14,7 @@ from reconcile.accounting.units import NEW_JERSEY
 from reconcile.errors import Refused
 from reconcile.operations import inbox_files
 from reconcile.operations.book.book import Book, open_book, today
-from reconcile.operations.job_log import JobResult, Run, as_refusal, described, wordings
+from reconcile.operations.job_log import JobResult, Run, as_refusal, described, record_result, wordings
 from reconcile.operations.scheduling import (
     Progress,
     book_version,
@@ -21,6 +22,7 @@ from reconcile.operations.scheduling import (
     record_mail_settings,
     settings_on_record,
 )
+from reconcile.operations.workers import Report, Worker
 from reconcile.people import Actor
 from reconcile.waiting import stopping
 
@@ -145,6 +147,41 @@ class Scheduler:
             raise refusal.with_traceback(None)
 
 
+_kept_scheduler = cache(Scheduler)
+
+
+def _pass_in_worker(folder: Path, leaves_first_close: bool, day: date, _: Report) -> list[JobResult]:
+    return _kept_scheduler(folder, leaves_first_close).run_due(day)
+
+
+@dataclass
+class _SchedulerApart:
+    """Makes a server's passes in a worker's process, so that no import, close or backup holds up a page."""
+
+    folder: Path
+    leaves_first_close: bool
+    worker: Worker | None = None
+
+    def run_due(self, day: date) -> list[JobResult]:
+        """If the worker is killed, the next pass takes up its work, as after any crash."""
+        try:
+            if not (self.worker and self.worker.is_usable):
+                self.worker = Worker()
+            results = self.worker.do(partial(_pass_in_worker, self.folder, self.leaves_first_close, day))
+        except Exception as error:
+            why = wordings([described(error), "The next pass takes up what was left."])
+            results = [JobResult(PASS, "needs a person", *why, f"failed {as_refusal(error).code}")]
+            with suppress(Refused, OSError):
+                record_result(open_book(self.folder), results[0], day)
+        if any(result.outcome == "done" and result.name not in SECONDS_BEFORE_RETRY for result in results):
+            self.stop()  # That gives back the memory which the work took.
+        return results
+
+    def stop(self) -> None:
+        if self.worker:
+            self.worker.stop()
+
+
 @contextmanager
 def running(
     folder: Path,
@@ -153,12 +190,12 @@ def running(
     seconds: float = SECONDS_BETWEEN_PASSES,
     leaves_first_close: bool = False,
 ) -> Iterator[None]:
-    """Makes a pass at once and then at intervals, on its own thread. Leaving waits for a pass that is under way."""
+    """Makes a pass at once and then at intervals, in its own process. Leaving waits for a pass that is under way."""
     from apscheduler.schedulers.background import BackgroundScheduler  # Slow to load, and `run-due` does not need it.
 
     # A pass that outlasts the interval is no cause for a warning.
     logging.getLogger("apscheduler").setLevel(logging.ERROR)
-    scheduler, timer = Scheduler(folder, leaves_first_close), BackgroundScheduler(timezone=NEW_JERSEY)
+    scheduler, timer = _SchedulerApart(folder, leaves_first_close), BackgroundScheduler(timezone=NEW_JERSEY)
     timer.add_job(
         lambda: after_pass(scheduler.run_due(clock())),
         "interval",
@@ -174,3 +211,4 @@ def running(
     finally:
         with stopping():
             timer.shutdown()
+        scheduler.stop()

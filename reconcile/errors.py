@@ -140,6 +140,14 @@ class Refused(Exception):
     def __str__(self) -> str:
         return self.worded("command")
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """Lets a refusal of any type cross from a worker's process, whatever its constructor takes."""
+        return _bare, (type(self), self.problem), vars(self)
+
+
+def _bare(kind: type[Refused], problem: str) -> Refused:
+    return kind.__new__(kind, problem)
+
 
 class Invalid(Refused):
     """The request or its file is wrong, whatever the book holds."""

@@ -33,6 +33,10 @@ def attempts(waiting_for: str) -> Iterator[None]:
     raise Unavailable("reconcile was stopped while it waited for the book. Try again later.", code="stopping")
 
 
+def is_stopping() -> bool:
+    return _stopping.is_set()
+
+
 @contextmanager
 def stopping() -> Iterator[None]:
     """While a server waits for its threads. A short wait still succeeds; after a long one, nothing more begins."""

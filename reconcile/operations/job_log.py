@@ -127,6 +127,12 @@ def record_in(connection: Connection, result: JobResult, day: date, at: str) -> 
     jobs.add_result(connection, {**vars(result), "day": day.isoformat()}, at, LINES_KEPT)
 
 
+def record_result(book: Book, result: JobResult, day: date) -> None:
+    """For a pass that could not record its own."""
+    with book.database.writing() as connection:
+        record_in(connection, result, day, book.stamp().at)
+
+
 def job_history(book: Book, count: int = LINES_KEPT, skip: int = 0, outcome: str | None = None) -> list[RecordedResult]:
     """Returns the latest results, newest first."""
     with book.database.reading() as connection:

@@ -16,6 +16,7 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -24,13 +25,14 @@ from reconcile.operations.accounts.accounts import list_accounts
 from reconcile.operations.folders import writers_only
 from reconcile.operations.importing.importing import Imported, ImportOptions
 from reconcile.operations.importing.mapping import Trial
+from reconcile.operations.workers import Worker, WorkerLost
 from reconcile.people import Actor
 from reconcile.reading import limits
 from reconcile.reading.inputs import TOO_LARGE, InputFile, ReadOptions
 from reconcile.reading.limits import MEGABYTE
 from reconcile.sharing import make_folder
 from reconcile.web.context import Site
-from reconcile.web.upload_worker import Answer, Checked, Failed, Task, Worker, WorkerLost
+from reconcile.web.upload_worker import Answer, Checked, Failed, Task, answer_to
 
 LARGEST_BYTES = 2 * limits.FILE_BYTES
 MOST_FILES = 50
@@ -181,7 +183,7 @@ class Uploads:
         with self._changed:
             if self._stopped:
                 raise Unavailable("The server is stopping. Try again when it has started.", code="server_stopping")
-            if self.worker is None or not self.worker.process.is_alive():
+            if self.worker is None or not self.worker.is_usable:
                 self.worker = Worker()
             return self.worker
 
@@ -325,7 +327,7 @@ class Uploads:
         progress("Starting, once any other change to the book is done")
         try:
             is_large = sum(upload.sizes.values()) > _SMALL_BYTES
-            answer = self.ready().do(task, progress)
+            answer = self.ready().do(partial(answer_to, task), progress)
         except Exception as error:
             if not isinstance(error, WorkerLost) and upload.key in self._uploads and not self._stopped:
                 logging.getLogger("reconcile").exception("An upload could not be read.")

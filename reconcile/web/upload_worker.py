@@ -1,21 +1,11 @@
-"""The process that checks and imports uploads, so that a long one takes neither the server's time nor its memory.
+"""The task by which a worker checks or imports an upload, and its answers."""
 
-A task and its answer are plain values, which cross between the processes.
-"""
-
-import gc
 import logging
-import multiprocessing
-import os
-import signal
-import sys
-import threading
 import time
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 from reconcile.errors import Fault, Notice, Refused
 from reconcile.operations.book.book import Book, open_book
@@ -99,24 +89,14 @@ _SECONDS_BETWEEN_REPORTS = 0.2
 _UNEXPECTED = "reconcile failed unexpectedly, and the server's log has the details. Nothing was imported."
 
 
-class WorkerLost(Exception):
-    """The process ended before it answered."""
-
-
-def _end_with_the_server() -> None:
-    if server := multiprocessing.parent_process():
-        server.join()
-        os._exit(1)
-
-
-def _answer(task: Task, pipe: Any) -> Answer:
+def answer_to(task: Task, report: Progress) -> Answer:
     reported = 0.0
 
     def progress(doing: str) -> None:
         nonlocal reported
         if time.monotonic() - reported > _SECONDS_BETWEEN_REPORTS or doing == SAVING:
             reported = time.monotonic()
-            pipe.send(doing)
+            report(doing)
 
     try:
         book, options = replace(open_book(task.folder), actor=task.actor), replace(task.options, progress=progress)
@@ -135,41 +115,3 @@ def _answer(task: Task, pipe: Any) -> Answer:
     except Exception as error:
         logging.getLogger("reconcile").exception("An upload failed.")
         return Failed(as_refusal(error).notice if isinstance(error, OSError) else _UNEXPECTED)
-
-
-def _serve(pipe: Any) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C reaches the whole terminal, but the server decides.
-    threading.Thread(target=_end_with_the_server, daemon=True).start()
-    if sys.platform != "win32":
-        os.nice(5)  # Pages come first.
-    gc.freeze()
-    gc.set_threshold(1_000_000)
-    with suppress(EOFError, OSError):
-        while True:
-            pipe.send(_answer(pipe.recv(), pipe))
-            gc.collect()
-
-
-class Worker:
-    """Does one task at a time. Killing it is safe: the database undoes a transaction that has not committed."""
-
-    def __init__(self) -> None:
-        context = multiprocessing.get_context("spawn")
-        self._pipe, theirs = context.Pipe()
-        self.process = context.Process(target=_serve, args=(theirs,), name="reconcile-import", daemon=True)
-        self.process.start()
-        theirs.close()
-
-    def do(self, task: Task, progress: Progress) -> Answer:
-        try:
-            self._pipe.send(task)
-            while isinstance(message := self._pipe.recv(), str):
-                progress(message)
-        except (EOFError, OSError):
-            raise WorkerLost from None
-        answer: Answer = message
-        return answer
-
-    def stop(self) -> None:
-        self.process.kill()
-        self.process.join()

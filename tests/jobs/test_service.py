@@ -1,9 +1,11 @@
 """The service, several processes at once, and a few of the crash trials."""
 
+import multiprocessing
 import queue
 import subprocess
 import sys
 import time
+from contextlib import ExitStack
 from datetime import date, datetime
 from pathlib import Path
 
@@ -12,10 +14,11 @@ import pytest
 from jobs.scheduler import running
 from reconcile.errors import Refused
 from reconcile.operations.book.book import open_book
+from reconcile.operations.job_log import job_history
 from scripts.trials.cluster import server_programs
 from tests.support import POSTINGS_HEADER, needs_program
 from tests.support.ledgers import execute
-from tests.support.scheduler import JUNE_RATE, at_once, closed, drop_june, entries, launch, names
+from tests.support.scheduler import JUNE_RATE, at_once, closed, drop, drop_june, entries, launch, names
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 
@@ -36,7 +39,7 @@ def test_passes_keep_their_pace_when_new_jerseys_clocks_change(tmp_path, monkeyp
 
     for module in ("apscheduler.schedulers.base", "apscheduler.triggers.interval", "jobs.scheduler"):
         monkeypatch.setattr(f"{module}.datetime", Clock)
-    monkeypatch.setattr("jobs.scheduler.Scheduler.run_due", lambda *_: time.time() + offset)
+    monkeypatch.setattr("jobs.scheduler._SchedulerApart.run_due", lambda *_: time.time() + offset)
     passes, moment = queue.Queue(), datetime.fromisoformat(change).timestamp()
     offset = moment - 0.25 - time.time()
     with running(tmp_path, passes.put, seconds=0.1):
@@ -44,6 +47,31 @@ def test_passes_keep_their_pace_when_new_jerseys_clocks_change(tmp_path, monkeyp
     assert times[-1] > moment + 0.2
 
 
+def kill_workers():
+    for process in multiprocessing.active_children():
+        process.kill()
+
+
+@pytest.mark.slow
+def test_an_import_from_the_inbox_is_made_once_though_its_process_is_killed(engine, book):
+    passes, opened = queue.Queue(), open_book(book.folder)
+    drop(book, "treasury.csv")
+    with ExitStack() as service:
+        with opened.database.writing():  # The import waits for this lock.
+            service.enter_context(running(book.folder, passes.put, lambda: date(2025, 5, 5), seconds=0.2))
+            for _ in range(1200):
+                if names(book, "inbox/**/.crashes*"):
+                    break
+                time.sleep(0.05)
+            kill_workers()
+        wait_for(passes, "stopped unexpectedly")
+        wait_for(passes, "Imported")
+    lost = [result.outcome for result in job_history(opened) if result.topic == "failed worker_stopped"]
+    assert (lost, len(entries(book, "import"))) == (["needs a person"], 1)
+    assert names(book, "inbox/**/*") == ["treasury.csv"] and not (book.folder / "inbox/treasury.csv").exists()
+
+
+@pytest.mark.slow
 def test_the_service_outlives_a_broken_book_toml_and_a_lost_database(engine, book, monkeypatch):
     passes, clock, settings = queue.Queue(), [date(2025, 5, 5)], (book.folder / "book.toml").read_text()
     book.configure("oops")
@@ -52,7 +80,9 @@ def test_the_service_outlives_a_broken_book_toml_and_a_lost_database(engine, boo
         wait_for(passes, "book.toml needs correcting")
         with monkeypatch.context() as patch:
             patch.setenv("RECONCILE_DATABASE_URL", f"postgresql:///none?host={book.root}")
+            kill_workers()  # The next one takes up the environment.
             wait_for(passes, "cannot be used" if engine == "postgresql" else "kept in SQLite")
+        kill_workers()
         (book.folder / "book.toml").write_text(settings)
         wait_for(passes, "Imported")
         clock[0] = date(2025, 5, 11)

@@ -4,13 +4,18 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from sqlalchemy import Connection
 
 from db import accounts, chain
 from reconcile.errors import Invalid, Refused
 from reconcile.operations.book.book import Book
+from reconcile.operations.workers import apart
 from reconcile.people import Keyed
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 DAYS_KEPT = 30
 
@@ -34,6 +39,12 @@ class Attempt:
         self.book, self._keyed = replace(book, before_commit=self._before_commit), keyed
         self.entry: int | None = None
 
+    def apart(self, operation: Callable[Concatenate[Book, P], T], *args: P.args, **named: P.kwargs) -> T:
+        """Calls the operation in a worker's process, which stores the key with the write."""
+        plain = replace(self.book, before_commit=None)
+        result, self.entry = apart(_attempted, plain, self._keyed, operation, args, named)
+        return result
+
     def _before_commit(self, connection: Connection) -> None:
         if self._keyed and _used(self.book, connection, self._keyed):
             raise Refused("Another request with this Idempotency-Key came first.", code="key_in_use")
@@ -47,6 +58,13 @@ class Attempt:
             self.entry = last.id
             if self._keyed:
                 accounts.keep_key(connection, replace(self._keyed, entry_id=last.id), last.at, _oldest(self.book))
+
+
+def _attempted(
+    book: Book, keyed: Keyed | None, operation: Callable[..., T], args: tuple[Any, ...], named: dict[str, Any]
+) -> tuple[T, int | None]:
+    attempt = Attempt(book, keyed)
+    return operation(attempt.book, *args, **named), attempt.entry
 
 
 def _earlier(book: Book, keyed: Keyed) -> Keyed | None:
@@ -79,7 +97,7 @@ def once(
         try:
             answer = work(attempt)
         except Refused:
-            # The refusal may be only that another process has just done this same request.
+            # Another process may have just done this same request, or a worker may have stopped after it committed.
             if attempt.entry or (used := _earlier(book, keyed)) is None:
                 raise
         else:

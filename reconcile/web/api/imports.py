@@ -34,7 +34,7 @@ async def make_import(write: Writing, asked: Annotated[shapes.ImportForm, File()
 
     def work(attempt: Attempt) -> Json:
         files = [InputFile(shown_name(file.filename or ""), file.file.read()) for file in asked.files]
-        done = import_files(attempt.book, files, options)
+        done = attempt.apart(import_files, files, options)
         return {
             "dry_run": asked.dry_run,
             "files": [{**vars(file), "total": money_string(file.total_cents)} for file in done.files],

@@ -8,6 +8,7 @@ from reconcile.operations.auditing.export import audit_export_parts, export_name
 from reconcile.operations.importing.file_types import FILE_TYPES
 from reconcile.operations.reporting import FORMATS
 from reconcile.operations.verifying import verify
+from reconcile.operations.workers import apart
 from reconcile.web.context import PageContext, cached_page
 from reconcile.web.forms import month_run, page_within
 from reconcile.web.rendering import download, report_download
@@ -38,7 +39,7 @@ def audit(context: PageContext) -> Response:
 @pages.post("/audit", "viewer")
 def check(context: PageContext) -> Response:
     try:
-        verified = verify(context.book)
+        verified = apart(verify, context.book)
     except Refused as refusal:
         # The findings quote the rows of files.
         hidden = Refused(f"{refusal.problem} A preparer can see the details.", code=refusal.code)

@@ -1,5 +1,6 @@
 """Idempotency keys: each write is done once, whatever happens between the request and its answer."""
 
+import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -10,6 +11,7 @@ import pytest
 from db.accounts import REQUEST_KEY
 from reconcile.operations.book.book import Book, open_book
 from reconcile.operations.closing import close as closing
+from reconcile.operations.importing.importing import import_files
 from reconcile.reports.filing.letter import starter
 from reconcile.web.api.routing import REBUILT
 from reconcile.web.api.shapes.values import Written
@@ -44,6 +46,27 @@ def test_a_repeat_gives_the_first_answer_even_after_a_restart(office, engine):
     assert system.connect(restarted(office)).post("/manual-entries", dict(reversed(ENTRY.items())), key="one") == first
     assert (system.last.headers["Idempotent-Replayed"], head(office)) == ("true", first["entry"])
     assert system.post("/manual-entries", ENTRY)["entry"] == first["entry"] + 1
+
+
+def killed_before_the_commit(book, files, options):
+    import_files(replace(book, before_commit=lambda c: (book.before_commit(c), os._exit(1))), files, options)
+
+
+def killed_after_the_commit(book, files, options):
+    import_files(book, files, options)
+    os._exit(1)
+
+
+@pytest.mark.slow
+def test_an_import_whose_process_is_killed_is_stored_with_its_key_or_not_at_all(office, engine, monkeypatch):
+    system, before, files = System(office, "preparer"), head(office), rows("2025-05,RSCP,bgs_revenue,1")
+    monkeypatch.setattr("reconcile.web.api.imports.import_files", killed_before_the_commit)
+    assert system.post("/imports", None, 503, "one", files)["code"] == "worker_stopped"
+    assert head(office) == before
+    monkeypatch.setattr("reconcile.web.api.imports.import_files", killed_after_the_commit)
+    answer = system.post("/imports", files=files, key="one")
+    assert (answer["entry"], answer["notices"]) == (before + 1, [REBUILT])
+    assert (system.post("/imports", files=files, key="one"), head(office)) == (answer, before + 1)
 
 
 def test_a_key_is_refused_for_any_other_request(office):
