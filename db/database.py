@@ -17,7 +17,7 @@ from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, event, 
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from db import sqlite_files
-from reconcile.errors import Invalid, Unavailable, for_operator
+from reconcile.errors import Invalid, Refused, Unavailable, for_operator
 from reconcile.waiting import LONGEST_WAIT_SECONDS, attempts
 
 _ADVISORY_LOCK = 0x7265636F6E63696C
@@ -37,6 +37,7 @@ _SQLITE_ADVICE = {
     "SQLITE_READONLY": "Check that you may write to the book's folder.",
     "SQLITE_CANTOPEN": "Check that you may write to the book's folder.",
 }
+_DAMAGE = {"SQLITE_CORRUPT", "SQLITE_NOTADB", "42P01", "XX001", "XX002"}
 _IF_DAMAGED = " Run `reconcile verify`, or restore a backup."
 
 
@@ -172,6 +173,8 @@ class Database:
         self._lock = _ADVISORY_LOCK
         self._copy: sqlite_files.Copy | None = None
         self._prepare_copy: Callable[[Database], None] = lambda _: None
+        self.if_damaged: Callable[[], Refused] | None = None
+        """Once the ledger is known to have existed, gives the refusal for one that is lost or malformed."""
 
     def __reduce__(self) -> tuple[object, ...]:
         """A worker's process makes its own connections."""
@@ -197,6 +200,8 @@ class Database:
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
+        if self.if_damaged and self._file and not (self._file.is_file() and self._file.stat().st_size):
+            raise self.if_damaged()
         try:
             yield
         except (DBAPIError, self._engine.dialect.loaded_dbapi.Error) as error:
@@ -207,6 +212,9 @@ class Database:
                 steps = "Run `reconcile backup`, name the new one in RECONCILE_DATABASE_URL, and restore the backup."
                 raise _not_utf8(steps) from error
             code = "_".join(getattr(cause, "sqlite_errorname", "").split("_")[:2])
+            is_damage = {code, state} & _DAMAGE or str(cause).startswith("no such table")
+            if self.if_damaged and is_damage:
+                raise self.if_damaged() from error
             advice = _SQLITE_ADVICE.get(code) if self.is_sqlite else "Check the server, and try again."
             if state == _NO_PRIVILEGE:
                 advice = "Your role in PostgreSQL does not have permission for this."

@@ -9,7 +9,7 @@ from datetime import date, datetime
 from functools import cache, partial
 from pathlib import Path
 
-from jobs import closes, inbox, mail, months, reminders, yields
+from jobs import backups, closes, inbox, mail, months, reminders, yields
 from reconcile.accounting.units import NEW_JERSEY
 from reconcile.errors import Refused
 from reconcile.operations import inbox_files
@@ -28,8 +28,8 @@ from reconcile.waiting import stopping
 
 PASS, SETTINGS = "pass", "settings"
 SECONDS_BETWEEN_PASSES = 60.0
-SECONDS_BEFORE_RETRY = {yields.JOB: 3600, mail.JOB: 600}
-"""A pass every minute is too often to ask FRED again, or to try a password that has failed."""
+SECONDS_BEFORE_RETRY = {yields.JOB: 3600, mail.JOB: 600, backups.JOB: 900}
+"""A pass every minute is too often to ask FRED again, or to try a password or a backup that has failed."""
 
 
 @dataclass
@@ -77,6 +77,8 @@ class Scheduler:
         else:
             with run.job(PASS):
                 filed = self._work(run)
+        with run.job(backups.JOB):
+            backups.back_up_if_due(run, partial(self._call, backups.JOB, (run.terms.backups, day), pause_if_done=False))
         self._send_mail(run, filed)
         needs_a_person = any(result.outcome == "needs a person" for result in results)
         run.unrecorded.append(JobResult(PASS, "needs a person" if needs_a_person else "ok", ""))
@@ -133,7 +135,7 @@ class Scheduler:
                 run.report(mail.JOB, "needs a person", described(refusal), topic=f"failed {refusal.code}")
 
     def _call(self, job: str, request: object, call: Callable[[], None], pause_if_done: bool) -> None:
-        """Calls another server, unless the same request was made recently. That request's outcome is then repeated."""
+        """Makes a costly call, unless the same request was made recently. That request's outcome is then repeated."""
         until, last_request, refusal = self._last_calls.get(job, (0.0, None, None))
         if request != last_request or time.monotonic() >= until:
             refusal = None

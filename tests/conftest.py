@@ -9,6 +9,7 @@ from hypothesis import HealthCheck, settings
 from sqlalchemy import create_engine
 
 from db.database import postgresql_url
+from jobs import backups
 from tests.support import Desk
 
 settings.register_profile(
@@ -55,6 +56,21 @@ def plain_environment():
         patch.setattr("jobs.microsoft.LOGIN_ADDRESS", "no test may reach Microsoft")
         patch.setenv("RECONCILE_TRACEBACK", "1")
         yield
+
+
+@pytest.fixture
+def backing_up(_real_backup_job, monkeypatch):
+    """For a test of the scheduler's backups."""
+    monkeypatch.setattr(backups, "back_up_if_due", _real_backup_job)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _real_backup_job():
+    """Other passes in this process make no backup, which would take longer than all their other work."""
+    real = backups.back_up_if_due
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(backups, "back_up_if_due", lambda *_: None)
+        yield real
 
 
 @pytest.fixture

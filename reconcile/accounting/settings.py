@@ -397,6 +397,22 @@ class MailTerms(Section, name="mail", sets_charges=False):
         return f"{self.login} at {self.host}, port {self.port}{application}"
 
 
+class BackupTerms(Section, name="backups", sets_charges=False):
+    scheduled: bool = _unattended(
+        "Scheduled backups",
+        "Whether the scheduler backs up the book after each close, and each night that it has changed",
+        default=True,
+    )
+    folder: str | None = _unattended(
+        "Backup folder",
+        "The full path of an existing folder, best on another disk; without it, the book's own backups folder",
+        example="'/mnt/backups/acme'",
+    )
+    keep: Annotated[int, Within(1, 1000)] = _unattended(
+        "Backups to keep", "How many verified backups the scheduler keeps before it deletes its oldest", default=30
+    )
+
+
 @dataclass(frozen=True)
 class Given:
     """A setting's value, and where it comes from."""
@@ -439,6 +455,7 @@ class Terms:
     month_end: MonthEndTerms
     jobs: JobTerms
     mail: MailTerms
+    backups: BackupTerms
     stated: tuple[Stated, ...]
     """Leaves out those that are `unattended`."""
 

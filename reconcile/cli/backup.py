@@ -29,12 +29,15 @@ def declare_backup(parser: CommandParser) -> None:
 
 def run_backup(args: Namespace) -> None:
     book = book_of(args)
-    say(f"The backup is {back_up(book, args.out)}")
+    path = back_up(book, args.out)
     try:
         check_integrity(book)
     except Refused as found:
-        problem = f"It cannot be restored, so keep your earlier backups. {found.problem}"
+        if not args.out:  # Or it would be advised as the newest backup.
+            path = path.rename(path.with_name(f"damaged-{path.name}"))
+        problem = f"The backup is {path}, but it cannot be restored, so keep your earlier backups. {found.problem}"
         raise Refused(problem, found.faults, code=found.code, remedy=found.remedy) from found
+    say(f"The backup is {path}")
     notify([fault.notice for fault in outside_changes(book)], "Warning")
 
 

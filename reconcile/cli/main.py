@@ -90,7 +90,7 @@ COMMANDS = {
         "withdraw-item": "withdraw a reconciling item",
     },
     "scheduling": {
-        "run-due": "run the scheduler once: import the inbox, close what is due and send reminders",
+        "run-due": "run the scheduler once: import the inbox, close what is due, back up and send reminders",
         "schedule": "run the scheduler every minute until stopped",
         "jobs": "show what the scheduler has done, and what is pending",
         "calendar": "list a year's deadlines, and write them to a calendar file for Outlook",

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import shutil
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -15,16 +16,17 @@ from sqlalchemy import Connection
 
 from db import bulk, schema
 from reconcile.errors import Invalid, Refused
-from reconcile.operations.book.book import BACKUPS, ID_FILE, SQLITE_FILE
+from reconcile.operations.book.backup_record import BACKUPS
+from reconcile.operations.book.book import ID_FILE, SQLITE_FILE
 from reconcile.operations.folders import staging_in, writing_to
 
 FORMAT = 1
 CONTENTS = "reconcile-backup.json"
 
 
-def backup_path(folder: Path, label: str = "backup", suffix: str = ".zip") -> Path:
-    stem = f"{label}-{datetime.now(UTC):%Y-%m-%d-%H%M%S}"
-    paths = (folder / BACKUPS / (f"{stem}-{n}{suffix}" if n > 1 else f"{stem}{suffix}") for n in count(1))
+def backup_path(folder: Path, label: str = "backup", suffix: str = ".zip", within: Path | None = None) -> Path:
+    stem, within = f"{label}-{datetime.now(UTC):%Y-%m-%d-%H%M%S}", within or folder / BACKUPS
+    paths = (within / (f"{stem}-{n}{suffix}" if n > 1 else f"{stem}{suffix}") for n in count(1))
     return next(path for path in paths if not path.exists())
 
 
@@ -48,6 +50,27 @@ def _files(folder: Path, left_out: tuple[str, ...] = ()) -> Iterator[Path]:
             yield path
 
 
+def book_files(folder: Path) -> dict[str, Path]:
+    """What a backup holds besides the ledger, by its name there."""
+    ledger = (SQLITE_FILE + ending for ending in ("", "-wal", "-shm", "-journal", "-jobs"))
+    return {
+        file.relative_to(folder).as_posix().encode(errors="backslashreplace").decode().replace("\\", "%"): file
+        for file in _files(folder, (*ledger, ID_FILE, BACKUPS, CONTENTS))
+    }
+
+
+def _sync(file: IO[bytes]) -> None:
+    file.flush()
+    os.fsync(file.fileno())
+
+
+def copy_durably(source: Path, target: Path) -> None:
+    """A target that exists keeps its permissions."""
+    with source.open("rb") as old, target.open("wb") as new:
+        shutil.copyfileobj(old, new)
+        _sync(new)
+
+
 def _copy(source: IO[bytes], target: IO[bytes]) -> str:
     """Returns the SHA-256 of what was copied."""
     digest = hashlib.sha256()
@@ -65,20 +88,15 @@ def _pack(files: dict[str, Path], target: Path) -> None:
                 with path.open("rb") as source, archive.open(name, "w", force_zip64=True) as member:
                     listed[name] = {"sha256": _copy(source, member), "modified_ns": path.stat().st_mtime_ns}
             archive.writestr(CONTENTS, json.dumps({"format": FORMAT, "files": listed}, indent=1))
-        file.flush()
-        os.fsync(file.fileno())
+        _sync(file)
 
 
 def write_archive(folder: Path, connection: Connection, path: Path) -> None:
     """Writes a backup. Hold both of the book's locks, so that the ledger, packages and inbox are of one moment."""
     if path.exists():
         raise Refused(f"{path} already exists. Choose another name for the backup.", code="would_overwrite")
-    ledger = (SQLITE_FILE + ending for ending in ("", "-wal", "-shm", "-journal", "-jobs"))
     with writing_to(path.parent, "The backup"):
-        files = {
-            file.relative_to(folder).as_posix().encode(errors="backslashreplace").decode().replace("\\", "%"): file
-            for file in _files(folder, (*ledger, ID_FILE, BACKUPS, CONTENTS))
-        }
+        files = book_files(folder)
         with staging_in(path.parent) as staging:
             bulk.snapshot(connection, copy := staging / SQLITE_FILE)
             _pack({SQLITE_FILE: copy, **files}, packed := staging / "packed")
@@ -100,6 +118,7 @@ def unpack(path: Path, folder: Path) -> None:
                 with archive.open(name) as member, target.open("xb") as file:
                     if _copy(member, file) != listed["sha256"]:
                         raise ValueError(f"{name} has been altered")
+                    _sync(file)
                 os.utime(target, ns=(listed["modified_ns"],) * 2)  # The inbox takes its files oldest first.
     except (zipfile.BadZipFile, zlib.error, EOFError, LookupError, RuntimeError, TypeError, ValueError) as error:
         problem = f"{path} is damaged, or is not a backup of a book ({error}). Nothing was restored."

@@ -1,4 +1,4 @@
-"""Backs a book up, restores it, and moves it to PostgreSQL. Nothing here overwrites a book."""
+"""Backs a book up, restores it, and moves it to PostgreSQL. Nothing here overwrites a book, or deletes one."""
 
 import os
 import secrets
@@ -12,7 +12,7 @@ from sqlalchemy import Connection, inspect
 
 from db import accounts, bulk, chain, schema
 from db.bodies import ConfirmRestoreBody, RestoreBody
-from db.database import Database, postgresql_url
+from db.database import LOGINS_FILE, Database, postgresql_url
 from db.integrity import Audit
 from db.sources import kept_file
 from db.writer import EntryWriter
@@ -27,9 +27,21 @@ from reconcile.operations.accounts.accounts import (
 )
 from reconcile.operations.approval.submissions import SwitchBody, is_required
 from reconcile.operations.archives import backup_path, unpack, write_archive
-from reconcile.operations.book.book import ID_FILE, INBOX, SQLITE_FILE, Book, book_id, database_of, open_book
+from reconcile.operations.book.backup_record import BACKUPS
+from reconcile.operations.book.book import (
+    ID_FILE,
+    INBOX,
+    SQLITE_FILE,
+    Book,
+    book_id,
+    database_of,
+    ledger_format,
+    open_book,
+)
+from reconcile.operations.book.damage import DAMAGED, HALF_RESTORED, RESTORING
 from reconcile.operations.book.settings import recorded_sha256
 from reconcile.operations.closing.packages import write_kept_packages
+from reconcile.operations.folders import writers_only
 from reconcile.operations.verifying import Verified, check_integrity, outside_changes
 from reconcile.people import Role
 from reconcile.settings.book_toml import FILE_NAME
@@ -169,6 +181,13 @@ def confirm_restore(
 # Restoring
 
 
+def _is_just_restored(connection: Connection) -> bool:
+    """Whether nothing has happened since a restore, which may have been killed before it showed its code."""
+    if (last := accounts.unconfirmed_restore(connection)) is None:
+        return False
+    return set(range(last.id + 1, chain.head(connection)[0] + 1)) <= chain.ids(connection, "token")
+
+
 def _continues(server: Connection, backup: Connection, backup_head: tuple[int, str]) -> bool:
     """Whether the server holds the backup's book. It is refused if it is missing any of the backup's entries."""
     if not schema.revision(server) or book_id(server) != book_id(backup):
@@ -177,6 +196,12 @@ def _continues(server: Connection, backup: Connection, backup_head: tuple[int, s
         problem = "The database at RECONCILE_DATABASE_URL holds this book, but is missing entries that the backup has."
         raise Refused(f"{problem} It is never overwritten. Name an empty one.", code="database_behind")
     return True
+
+
+def _ends_before_restore(backup: Connection, server: Connection) -> bool:
+    """Whether the server has nothing that the backup does not, but for the entries of restoring it."""
+    later = set(range(chain.head(backup)[0] + 1, chain.head(server)[0] + 1))
+    return later <= chain.ids(server, "restore", "token")
 
 
 def _catch_up(folder: Path, backup: Connection, server: Connection, backup_head: tuple[int, str]) -> list[Notice]:
@@ -204,7 +229,9 @@ def _restore_to(server: Database, book: Book, archive: Path, verified: Verified,
     """`head` is the backup's last entry, before any that upgrading it has added."""
     with book.database.reading() as source:
         with server.reading() as target:
-            if _continues(target, source, head):
+            continues = _continues(target, source, head)
+            is_repeat = continues and _is_just_restored(target) and _ends_before_restore(source, target)
+            if continues and not is_repeat:
                 # A server of an older format is upgraded, and can be checked, once the book is opened.
                 if schema.revision(target) == schema.REVISIONS[-1]:
                     problem = "The ledger at RECONCILE_DATABASE_URL does not verify. Restore into an empty database."
@@ -215,19 +242,41 @@ def _restore_to(server: Database, book: Book, archive: Path, verified: Verified,
                 return Restored(verified, notices, accounts.unconfirmed_restore(target) is not None)
         write_kept_packages(book, source)
         with server.writing() as target:
-            _copy_to_server(source, target)
+            if not is_repeat:
+                _copy_to_server(source, target)
             _write_id(source, book.folder)
             return _hold_for_an_admin(book, target, archive, verified)
 
 
+def _is_damaged(folder: Path, database: Database) -> bool:
+    """Whether the folder is a book whose ledger cannot be read, in whole or in part."""
+    try:
+        if not (revision := ledger_format(folder, database)):
+            return False
+        with database.reading() as connection:
+            if database.is_sqlite and connection.exec_driver_sql("PRAGMA quick_check(1)").scalar() != "ok":
+                return True
+            tables = set(inspect(connection).get_table_names())
+            return revision == schema.REVISIONS[-1] and not tables >= schema.Row.metadata.tables.keys()
+    except Refused as refusal:
+        if refusal.code not in (DAMAGED, HALF_RESTORED):
+            raise
+        return True
+
+
 def _restore_in(staging: Path, archive: Path, server: Database | None) -> Restored:
     unpack(archive, staging)
-    database = Database(staging / SQLITE_FILE)
+    database, problem = (
+        Database(staging / SQLITE_FILE),
+        f"The ledger in {archive} does not verify, so nothing was restored.",
+    )
+    if _is_damaged(staging, database):
+        raise Refused(f"{problem} Use an earlier backup.", code="ledger_altered")
     database.use_write_ahead_log()
     with database.reading() as connection:
         head = chain.head(connection)
     book = open_book(staging, database)
-    verified = _intact(book, f"The ledger in {archive} does not verify, so nothing was restored.")
+    verified = _intact(book, problem)
     altered = [f"In the backup: {fault}" for fault in outside_changes(book)]
     for name in (INBOX, book.filings.name):
         (staging / name).mkdir(exist_ok=True)
@@ -242,28 +291,72 @@ def _restore_in(staging: Path, archive: Path, server: Database | None) -> Restor
     return replace(restored, notices=[*restored.notices, *altered])
 
 
+def restore_as_a_test(archive: Path, folder: Path) -> Book:
+    """Does all that a restore to SQLite does, in a scratch folder. The archive is the same for either engine."""
+    folder.mkdir()
+    _restore_in(folder, archive, None)
+    return open_book(folder, Database(folder / SQLITE_FILE))
+
+
+def _may_restore_in(folder: Path, database: Database) -> bool:
+    if not folder.exists() or all(path.name == _STAGING for path in folder.iterdir()) or _is_damaged(folder, database):
+        return True
+    if not ledger_format(folder, database):
+        return False
+    with database.reading() as connection:
+        return _is_just_restored(connection)
+
+
+def _set_aside(folder: Path, staging: Path, archive: Path) -> list[Notice]:
+    """Moves what a restore replaces, or would be confused by, to a new folder among the backups."""
+
+    def stays(path: Path) -> bool:
+        if path.name.startswith("."):
+            return not path.name.startswith((LOGINS_FILE, ".uploads"))
+        holds_backup = archive.resolve().is_relative_to(path.resolve()) and not (staging / path.name).exists()
+        return holds_backup or path.name in (BACKUPS, "lost+found")
+
+    if not (going := [path for path in folder.iterdir() if not stays(path)]):
+        return []
+    (kept := backup_path(folder, "before-restore", "")).mkdir(writers_only(folder), parents=True)
+    for path in going:
+        path.rename(kept / path.name)
+    return [f"What the folder held is now in {kept.resolve()}. Redo any work that was done after the backup."]
+
+
 def restore(archive: Path, folder: Path) -> Restored:
-    """Restores into a new or empty folder. A database at RECONCILE_DATABASE_URL must be empty, or hold this book."""
+    """Restores into a new or empty folder, or that of a damaged book. If it is stopped, run it again.
+
+    A database at RECONCILE_DATABASE_URL must be empty, or hold this book.
+    """
     if not archive.is_file():
         raise Invalid(f"{archive} is not a file. Name a backup that `reconcile backup` wrote.", code="not_a_backup")
-    is_new = not folder.exists()
-    if not is_new and any(path.name != _STAGING for path in folder.iterdir()):
+    is_new, database, staging, marker = not folder.exists(), database_of(folder), folder / _STAGING, folder / RESTORING
+    if not _may_restore_in(folder, database):
         problem = f"{folder.resolve()} is not empty, and a restore never overwrites. Name a new one with --book."
         raise Refused(problem, code="would_overwrite")
-    database, staging = database_of(folder), folder / _STAGING
-    shutil.rmtree(staging, ignore_errors=True)
-    make_folder(staging)
+    has_begun = marker.exists()
+    make_folder(folder)
+    marker.write_bytes(bytes(archive.resolve()))
     try:
-        restored = _restore_in(staging, archive, None if database.is_sqlite else database)
-        # The folder is no book until the last of these arrives.
-        for path in sorted(staging.iterdir(), key=lambda path: path.name in (SQLITE_FILE, ID_FILE)):
-            path.rename(folder / path.name)
-    finally:
         shutil.rmtree(staging, ignore_errors=True)
-        if is_new:
-            with suppress(OSError):
-                folder.rmdir()
-    return restored
+        make_folder(staging)
+        restored = _restore_in(staging, archive, None if database.is_sqlite else database_of(folder))
+        has_begun = True
+        notices = _set_aside(folder, staging, archive)
+        for path in staging.iterdir():
+            path.rename(folder / path.name)
+        staging.rmdir()
+        marker.unlink()
+    except BaseException:
+        shutil.rmtree(staging, ignore_errors=True)
+        if not has_begun:
+            marker.unlink()
+            if is_new:
+                with suppress(OSError):
+                    folder.rmdir()
+        raise
+    return replace(restored, notices=[*notices, *restored.notices])
 
 
 # Moving

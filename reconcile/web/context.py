@@ -27,6 +27,7 @@ from reconcile.accounting.ledger import Ledger
 from reconcile.accounting.names import Customers
 from reconcile.errors import Notice, Refused
 from reconcile.operations.accounts import sessions
+from reconcile.operations.book.backup_record import record_version
 from reconcile.operations.book.book import Book
 from reconcile.operations.book.editing import FOLDER as TEMPLATES_FOLDER
 from reconcile.operations.inbox_files import inbox_state
@@ -338,15 +339,15 @@ class PageContext(Call):
 def cached_page(page: Callable[..., Response]) -> Callable[..., Response]:
     """Reuses a rendered page until something that it shows has changed.
 
-    The page may depend only on its address, the login, the date, the audit trail, book.toml, templates and the inbox.
-    An address with `as` is a download, which is not cached.
+    The page may depend only on its address, the login, the date, the audit trail, book.toml, templates, the inbox and
+    the record of backups. An address with `as` is a download, which is not cached.
     """
 
     @wraps(page)
     def recalled(context: PageContext, *others: object, **path: object) -> Response:
         if context.login.messages or context.form.is_sent or context.query.faulty or "as" in context.query:
             return page(context, *others, **path)
-        outside = context.today, context.templates, context.inbox
+        outside = context.today, context.templates, context.inbox, record_version(context.book.folder)
         key = (context.login.csrf, str(context.request.url), context.state, outside)
         without_messages = replace(context, login=replace(context.login, messages=[]), key=_KEY_TO_COME)
         saved = context.site.pages.recall(key, lambda: page(without_messages, *others, **path))

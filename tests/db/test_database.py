@@ -48,7 +48,7 @@ def test_a_book_from_a_newer_release_is_refused(engine, worked):
 @pytest.mark.sqlite_only
 def test_a_file_that_is_no_database_gets_words(worked):
     (worked.folder / "ledger.sqlite").write_bytes(b"not a database" * 100)
-    assert worked("balances", status=1).codes == ["database_unavailable"]
+    assert worked("balances", status=1).codes == ["ledger_damaged"]
 
 
 @pytest.mark.slow

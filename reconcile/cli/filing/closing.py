@@ -8,7 +8,8 @@ from pathlib import Path
 
 from reconcile.accounting.charge import FiledRate
 from reconcile.accounting.deferral_group import DeferralGroup
-from reconcile.accounting.units import as_usd
+from reconcile.accounting.settings import BackupTerms
+from reconcile.accounting.units import Month, as_usd
 from reconcile.cli.context import book_of, suggested
 from reconcile.cli.conventions import assumed_lines
 from reconcile.cli.month_end import month_end_lines
@@ -27,6 +28,7 @@ from reconcile.cli.second_person import request_lines, review_lines
 from reconcile.operations.approval.submissions import Preparation
 from reconcile.operations.approval.workflow import pending_requests, pending_transmission, preparation_inputs
 from reconcile.operations.backups import pending_restore
+from reconcile.operations.book.backup_record import read_record
 from reconcile.operations.book.book import INBOX, Book, today
 from reconcile.operations.book.settings import newer_values_notice
 from reconcile.operations.book.state import StoredClose
@@ -122,6 +124,17 @@ def declare_status(parser: CommandParser) -> None:
     add_json(parser)
 
 
+def _say_backups(book: Book, terms: BackupTerms) -> None:
+    record = read_record(book.folder)
+    if last := record.last_good:
+        say("", f"Last good backup: {last.when}, {last.path(book.folder)}")
+    else:
+        say("", "The scheduler has made no good backup of this book yet.")
+    if not terms.scheduled:
+        say("Scheduled backups are turned off.")
+    notify(list(filter(None, [record.trouble(terms)])), "Warning")
+
+
 def run_status(args: Namespace) -> None:
     book, day = book_of(args), args.today or today()
     found, *others = [status(book, day, args.deferral)] if args.deferral else statuses(book, day)
@@ -168,6 +181,7 @@ def run_status(args: Namespace) -> None:
         if other.preparation and other.preparation.is_pending:
             say("It is pending approval.")
         say(suggested(f"status --deferral {name}", book.folder))
+    _say_backups(book, group.settings.on(Month.of(day.year, day.month)).backups)
     notify(newer_values_notice(group.settings))
 
 

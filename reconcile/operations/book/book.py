@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 from sqlalchemy import Connection
@@ -19,6 +19,7 @@ from reconcile.accounting.ledger import Ledger
 from reconcile.accounting.settings import Settings
 from reconcile.accounting.units import NEW_JERSEY
 from reconcile.errors import Notice, Refused, Remedy, suggestion
+from reconcile.operations.book.damage import CREATING, check_not_half_restored, damaged_ledger, was_in_use
 from reconcile.operations.book.settings import check_change, read_book_toml, read_settings, record_change
 from reconcile.operations.book.state import load_ledger, recorded_settings
 from reconcile.people import Actor
@@ -32,7 +33,6 @@ SQLITE_FILE = "ledger.sqlite"
 ID_FILE = "book.id"
 """Takes the SQLite file's place in the folder of a book that is kept in PostgreSQL."""
 INBOX = "inbox"
-BACKUPS = "backups"
 
 
 @dataclass
@@ -189,18 +189,30 @@ class Book:
             yield rehearsal
 
 
+def ledger_format(folder: Path, database: Database) -> str | None:
+    """None if the folder has never been a book. One whose ledger is lost is refused, so that none replaces it."""
+    check_not_half_restored(folder)
+    damaged = partial(damaged_ledger, folder, database.is_sqlite)
+    is_being_made, file = (folder / CREATING).exists(), folder / (SQLITE_FILE if database.is_sqlite else ID_FILE)
+    if file.is_file() and file.stat().st_size:  # SQLite would delete the log of a file that is empty.
+        database.if_damaged = damaged
+        with database.reading() as connection:
+            if (revision := schema.revision(connection)) and chain.head(connection)[0]:
+                if not database.is_sqlite:
+                    check_owner(connection, folder)
+                return revision
+        database.if_damaged = None
+    if was_in_use(folder) or (file.exists() and not is_being_made):
+        raise damaged()
+    return None
+
+
 def open_book(folder: Path, database: Database | None = None) -> Book:
     """Opens a book, and upgrades one of an earlier format. By default the environment says where its ledger is."""
     database = database or database_of(folder)
-    problem = f"There is no book in {folder.resolve()}. Name its folder with --book, or make one with `reconcile init`."
-    no_book = Refused(problem, code="no_book")
-    if not (folder / (SQLITE_FILE if database.is_sqlite else ID_FILE)).is_file():
-        raise no_book
-    with database.reading() as connection:
-        if (revision := schema.revision(connection)) is None:
-            raise no_book
-        if not database.is_sqlite:
-            check_owner(connection, folder)
+    if (revision := ledger_format(folder, database)) is None:
+        problem = f"There is no book in {folder.resolve()}."
+        raise Refused(f"{problem} Name its folder with --book, or make one with `reconcile init`.", code="no_book")
     if revision != schema.REVISIONS[-1]:
         from reconcile.operations.book.upgrade import upgrade  # It loads much that a current book does not need.
 

@@ -13,7 +13,17 @@ from db.writer import EntryWriter
 from reconcile.accounting.settings import Settings
 from reconcile.accounting.units import Month
 from reconcile.errors import Invalid, Refused, Remedy
-from reconcile.operations.book.book import ID_FILE, INBOX, SQLITE_FILE, Book, check_owner, database_of, open_book
+from reconcile.operations.book.book import (
+    ID_FILE,
+    INBOX,
+    SQLITE_FILE,
+    Book,
+    check_owner,
+    database_of,
+    ledger_format,
+    open_book,
+)
+from reconcile.operations.book.damage import CREATING
 from reconcile.operations.book.settings import read_settings, recorded_sha256
 from reconcile.operations.book.state import recorded_settings
 from reconcile.operations.closing.close import CloseOutcome, CloseRequest, close
@@ -56,9 +66,9 @@ def _checked(option: str, value: object, parse: values.Parser) -> str:
 
 def _recorded(book: Book) -> tuple[Settings | None, bytes | None]:
     """The settings and the book.toml that the folder's ledger last recorded, if it has one."""
-    if any((book.folder / name).exists() for name in (SQLITE_FILE, ID_FILE)):
+    if ledger_format(book.folder, book.database):
         with book.database.reading() as connection:
-            if schema.revision(connection) and (sha256 := recorded_sha256(connection)):
+            if sha256 := recorded_sha256(connection):
                 return recorded_settings(connection), kept_file(connection, sha256)
     return None, None
 
@@ -109,6 +119,7 @@ def create_book(
         raise Invalid(f"{found}.", code="preset_needed", remedy=remedy)
 
     make_folder(folder)
+    (folder / CREATING).touch()
     book.database.use_write_ahead_log()
     with book.database.writing() as connection:
         if is_new := schema.revision(connection) is None:
@@ -118,10 +129,12 @@ def create_book(
                 (folder / ID_FILE).write_text(f"{book_id}\n", encoding="utf-8")
                 share(folder / ID_FILE)
         elif not book.database.is_sqlite:
+            (folder / CREATING).unlink(missing_ok=True)
             check_owner(connection, folder)
         if not path.exists() or not path.stat().st_size:
             path.write_bytes(content)
         share(path)
+    (folder / CREATING).unlink(missing_ok=True)
     settings = None
     if not required:
         with open_book(folder).writing() as session:

@@ -17,8 +17,10 @@ from reconcile.errors import Confirmed, Fault, Refused, question
 from reconcile.operations.accounts.accounts import add_account, check_sign_up, list_accounts, token_hash
 from reconcile.operations.accounts.signing_in import without_account
 from reconcile.operations.approval.submissions import is_required
+from reconcile.operations.book.backup_record import BACKUPS, RECORD_FILE
 from reconcile.operations.book.book import ID_FILE, INBOX, SQLITE_FILE, Book, database_of, open_book, today
 from reconcile.operations.book.creating import build_demo, create_book
+from reconcile.operations.book.damage import RESTORING
 from reconcile.operations.book.settings import read_settings
 from reconcile.operations.book.state import load_ledger, recorded_settings
 from reconcile.operations.folders import writing_to
@@ -38,12 +40,12 @@ HOME_BOOK = "reconcile-book"
 _LOCK, _NOTE = ".start.lock", ".start.json"
 _LEFT_BY_THE_SYSTEM = frozenset({"desktop.ini", "Thumbs.db", ".DS_Store", _LOCK, _NOTE})
 _OF_ONE_BOOK = [f"{SQLITE_FILE}*", FILE_NAME, ".logins.sqlite*", ".uploads", ".mail-password", INBOX]
-_OF_ONE_BOOK += ["templates", "drafts", "journals", "statements", "backups"]
+_OF_ONE_BOOK += ["templates", "drafts", "journals", "statements", BACKUPS, RECORD_FILE]
 """What a book with no close has in its folder that a new book must not take up."""
 
 
 def _has_ledger(folder: Path) -> bool:
-    return any((folder / name).is_file() for name in (SQLITE_FILE, ID_FILE))
+    return any((folder / name).is_file() for name in (SQLITE_FILE, ID_FILE, RESTORING))
 
 
 def _has_book_toml(folder: Path) -> bool:

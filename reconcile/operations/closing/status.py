@@ -14,6 +14,7 @@ from reconcile.accounting.deferral_group import DeferralGroup, close_name
 from reconcile.errors import Interface, Notice, worded
 from reconcile.operations.approval.rules import Input, contributors, inputs_of, preparer_warning
 from reconcile.operations.approval.submissions import ChangeRequest, Preparation, Prepared, is_required, submissions
+from reconcile.operations.book.backup_record import read_record
 from reconcile.operations.book.book import Book, Session
 from reconcile.operations.book.state import StoredClose, closes_in_effect, stored_closes
 from reconcile.operations.closing.approving import with_changes
@@ -177,7 +178,8 @@ def _month_end_json(connection: Connection, found: MonthStatus, interface: Inter
 
 
 def status_json(book: Book, found: Status, interface: Interface = "command") -> Json:
-    closes, cycle = found.group.closes, found.due.cycle
+    closes, cycle, backups = found.group.closes, found.due.cycle, read_record(book.folder)
+    trouble = backups.trouble(found.group.settings.on(cycle.effective).backups)
     with book.database.reading() as connection:
         return {
             "last_close": closes[-1].cycle.effective if closes else None,
@@ -193,6 +195,8 @@ def status_json(book: Book, found: Status, interface: Interface = "command") -> 
             "approval_required": found.approval_required,
             "requests": [request_json(asked) for asked in submissions(connection, ChangeRequest) if asked.is_pending],
             "restore_unconfirmed": unconfirmed_restore(connection) is not None,
+            "last_backup": backups.last_good and backups.last_good.at,
+            "backup_failure": trouble and worded(trouble, interface),
             "preparation": found.preparation and preparation_json(connection, found.preparation),
             "last_approved": found.last_approved and preparation_json(connection, found.last_approved),
             "month_end": _month_end_json(connection, found.month_end, interface),

@@ -9,10 +9,14 @@ from starlette.responses import Response
 
 from jobs.calendar import closes_of, ics
 from reconcile.accounting import typed
-from reconcile.errors import NotFound
+from reconcile.accounting.settings import BackupTerms, Settings
+from reconcile.accounting.units import Month
+from reconcile.errors import NotFound, Refused
 from reconcile.operations import inbox_files
+from reconcile.operations.book.backup_record import read_record
 from reconcile.operations.inbox_files import rejected_file, rejected_files, set_aside, waiting_files
 from reconcile.operations.job_log import JobResult, Outcome, browser_text, job_history, outbox, outcome_counts
+from reconcile.operations.scheduling import settings_on_record
 from reconcile.reading.limits import MEGABYTE
 from reconcile.web.context import PageContext
 from reconcile.web.forms import page_within
@@ -29,6 +33,15 @@ def _detail(context: PageContext, result: JobResult) -> str:
     """A viewer sees only the inbox's first line, since the rest can quote customers that the book cannot mask."""
     text = browser_text(result.detail, result.browser_detail)
     return context.masked(text.partition("\n")[0] if context.is_viewer and result.name == inbox_files.JOB else text)
+
+
+def _backup_terms(context: PageContext) -> BackupTerms | None:
+    """This page also opens while book.toml has an error. The scheduler then follows the settings on record."""
+    try:
+        settings: Settings | None = context.book.settings_and_layouts()[0]
+    except Refused:
+        settings = settings_on_record(context.book)
+    return settings.on(Month.of(context.today.year, context.today.month)).backups if settings else None
 
 
 @pages.get("/jobs", "viewer")
@@ -53,6 +66,8 @@ def jobs(context: PageContext) -> Response:
         waiting=waiting_files(book),
         unsent=[replace(mail, body=browser_text(mail.body, mail.browser_body)) for mail in outbox(book)],
         most=MOST_LISTED,
+        backups=read_record(book.folder),
+        backup_terms=_backup_terms(context),
     )
 
 

@@ -12,6 +12,7 @@ from reconcile.accounting.roll_forward import MonthBalance
 from reconcile.accounting.units import Month, dollars
 from reconcile.errors import Refused
 from reconcile.operations.approval.workflow import pending_transmission
+from reconcile.operations.book.backup_record import read_record
 from reconcile.operations.book.settings import newer_values_notice
 from reconcile.reports.spelling import rate_unit
 from reconcile.web.charts import Chart, Series, Style, line_chart
@@ -92,6 +93,8 @@ def overview(context: PageContext) -> Response:
         unchecked=unchecked,
         most=MONTHS_NAMED,
         month=month,
+        backups=read_record(context.book.folder),
+        backup_terms=context.ledger.settings.on(month).backups,
         statuses=statuses,
         still_assumed=[still_assumed(context, status.deferral) for status in statuses],
         notices=newer_values_notice(context.ledger.settings),

@@ -19,7 +19,7 @@ from reconcile.web.pages.filing.requests import all_pending
 from reconcile.web.routing import Pages
 
 pages = Pages()
-_FIRST = ("filing", "interest", "change", "order", "accounts", JOURNAL, "mail")
+_FIRST = ("filing", "interest", "change", "order", "accounts", JOURNAL, "mail", "backups")
 
 
 def _forms() -> list[tuple[str, str, str]]:

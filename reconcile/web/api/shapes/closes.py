@@ -302,6 +302,8 @@ class Status(BaseModel):
     approval_required: bool = about("Whether a close is only prepared, for another person to approve.", True)
     requests: list[ChangeRequest] = about("Those that are pending.")
     restore_unconfirmed: bool = about("Whether the book was restored, and an admin has yet to confirm it.", False)
+    last_backup: str | None = about("When the scheduler's last verified backup was made.", "2025-05-12T04:00:00+00:00")
+    backup_failure: str | None = about("Why the scheduler's last backup failed, until one succeeds.", None)
     preparation: Preparation | None = about("The next close's latest, if it is pending or was sent back.")
     last_approved: Preparation | None = about("That of the last close, if it was approved.")
     month_end: MonthEnd = about("The next month to close.")

@@ -1,0 +1,216 @@
+"""The scheduler's backups: when one is due, making it and restoring it as a test, and which old ones to delete.
+
+Everything here that writes runs in the scheduler's turn, so two schedulers never make or delete the same backup.
+"""
+
+import shutil
+import stat
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from datetime import date
+from pathlib import Path
+
+from sqlalchemy import Connection
+
+from db import chain
+from reconcile.accounting.settings import BackupTerms
+from reconcile.errors import RUN_VERIFY, Refused, Remedy, Unavailable, file_trouble
+from reconcile.operations.archives import backup_path, book_files, copy_durably, write_archive
+from reconcile.operations.backups import restore_as_a_test
+from reconcile.operations.book.backup_record import (
+    BACKUPS,
+    RECORD_FILE,
+    BackupRecord,
+    ScheduledBackup,
+    read_record,
+    record_bytes,
+)
+from reconcile.operations.book.book import SQLITE_FILE, Book, book_id
+from reconcile.operations.folders import write_all, writers_only, writing_to
+from reconcile.operations.verifying import verify
+
+_SCRATCH = ".unfinished-scheduled"
+_CLOSING: tuple[chain.EntryType, ...] = ("close", "close month", "package")
+_ANOTHER_FOLDER = "An admin can choose another folder under Backups on the Settings page."
+
+
+def _place(terms: BackupTerms) -> str:
+    return terms.folder or BACKUPS
+
+
+def _last_close(connection: Connection) -> str:
+    latest = chain.entry(connection, max(chain.ids(connection, *_CLOSING), default=0))
+    return latest.hash if latest else ""
+
+
+def _files_digest(folder: Path) -> str:
+    found = []
+    for name, path in book_files(folder).items():
+        with suppress(FileNotFoundError):
+            found.append((name, (status := path.stat()).st_size, status.st_mtime_ns))
+    return chain.digest(found)
+
+
+def _save(book: Book, record: BackupRecord) -> None:
+    with writing_to(book.folder, "The list of backups", "wait for the next pass"):
+        (unfinished := book.folder / f"{RECORD_FILE}-new").unlink(missing_ok=True)
+        write_all(book.folder, {unfinished.name: record_bytes(record)})
+        unfinished.replace(book.folder / RECORD_FILE)
+
+
+def is_due(book: Book, terms: BackupTerms, day: date) -> bool:
+    """One is due after a close, and in a day's first pass if anything has changed, however long the scheduler was off.
+
+    A day's first pass that finds no change notes it, so that the day's work waits for the night.
+    """
+    record = read_record(book.folder)
+    if record.failure or not (last := record.last_good) or last.place != _place(terms):
+        return True
+    with book.database.reading() as connection:
+        last_close, head = _last_close(connection), chain.head(connection)[1]
+    if last_close != last.last_close:
+        return True
+    if record.checked_on == day.isoformat():
+        return False
+    if head != last.hash or _files_digest(book.folder) != last.files or not _is_there(book, last):
+        return True
+    _save(book, replace(record, checked_on=day.isoformat()))
+    return False
+
+
+def _is_there(book: Book, backup: ScheduledBackup) -> bool:
+    try:
+        return backup.path(book.folder).stat().st_size == backup.size
+    except OSError:
+        return False
+
+
+def _checked_folder(book: Book, terms: BackupTerms, record: BackupRecord) -> Path:
+    """A folder outside the book is never created, since on a share that is not mounted it would fill the local disk."""
+    own, folder = (book.folder / BACKUPS).resolve(), (book.folder / _place(terms)).resolve()
+    if folder.is_relative_to(own):
+        folder.mkdir(parents=True, exist_ok=True)
+        return folder
+    command, browser = "Or change backups.folder.", _ANOTHER_FOLDER
+    if folder.is_relative_to(book.folder.resolve()):
+        code, problem = "backup_folder_in_book", "is among the book's own files."
+        command = "Set backups.folder to the full path of a folder outside the book."
+    elif not folder.is_dir():
+        code, problem = "backup_folder_missing", "is not there. Connect its disk or share, or create the folder."
+    elif record.made and record.made[-1].place == terms.folder and not any(folder.glob("*.zip")):
+        code, problem = "backup_folder_emptied", "has none of its earlier backups. Connect its disk or share."
+        command = f'If it was emptied on purpose, put a backup in it: `reconcile backup --out "{folder}"`.'
+        browser = f"If it was emptied on purpose, put any backup in it. {browser}"
+    else:
+        return folder
+    raise Unavailable(f"The backup folder, {terms.folder}, {problem}", code=code, remedy=Remedy(command, browser))
+
+
+def _file_mode(book: Book, folder: Path) -> int:
+    """For the owner, and for the book's group if that shares the book and would own the new file. Never for others."""
+    mode, there = writers_only(book.folder) & 0o666, folder.stat()
+    if book.database.is_sqlite:
+        mode &= (book.folder / SQLITE_FILE).stat().st_mode
+    return mode if there.st_mode & stat.S_ISGID and there.st_gid == book.folder.stat().st_gid else mode & 0o600
+
+
+@contextmanager
+def _scratch(book: Book) -> Iterator[Path]:
+    """A private folder on the book's own disk, since SQLite is not safe on a share. It clears what a kill left."""
+    shutil.rmtree(scratch := book.folder / _SCRATCH, ignore_errors=True)
+    scratch.mkdir(writers_only(book.folder))
+    try:
+        yield scratch
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _tested(archive: Path, folder: Path) -> bool:
+    """Refuses a backup that does not restore. Returns whether the restored book also passes all of `verify`."""
+    try:
+        restored = restore_as_a_test(archive, folder)
+    except Refused as refusal:
+        if refusal.code not in ("ledger_altered", "ledger_damaged", "not_a_backup"):
+            raise
+        problem = "The new backup could not be restored, and was discarded. The book or the disk may be damaged."
+        raise Refused(problem, code="backup_does_not_restore", remedy=RUN_VERIFY) from refusal
+    try:
+        verify(restored)
+    except Unavailable:
+        raise
+    except Refused:
+        return False
+    return True
+
+
+def _make(book: Book, terms: BackupTerms, folder: Path) -> ScheduledBackup:
+    """The file gets its name only once it has been read back from its own disk, and restored."""
+    with book.database.reading() as connection:
+        label = f"scheduled-{(book_id(connection) or 'book')[:8]}"
+    (unfinished := folder / f".unfinished-{label}").unlink(missing_ok=True)
+    try:
+        unfinished.touch(_file_mode(book, folder), exist_ok=False)
+        with _scratch(book) as scratch:
+            with book.database.writing(commit=False) as connection:
+                (entry, hash), last_close, at = chain.head(connection), _last_close(connection), book.stamp().at
+                files = _files_digest(book.folder)
+                write_archive(book.folder, connection, packed := scratch / "packed.zip")
+            copy_durably(packed, unfinished)
+            packed.unlink()
+            is_verified = _tested(unfinished, scratch / "restored")
+        unfinished.rename(path := backup_path(book.folder, label, within=folder))
+    finally:
+        unfinished.unlink(missing_ok=True)
+    size, place = path.stat().st_size, _place(terms)
+    return ScheduledBackup(place, path.name, at, size, str(book.folder), entry, hash, last_close, files, is_verified)
+
+
+def surplus(made: Sequence[ScheduledBackup], keep: int) -> list[ScheduledBackup]:
+    """Those beyond the newest `keep` that verify. One that only restores is kept until the next, and displaces none."""
+    *earlier, newest = made
+    good = [backup for backup in earlier if backup.is_verified]
+    too_old = good[: max(len(good) + 1 - keep, 0)] if newest.is_verified else []
+    return [backup for backup in earlier if backup in too_old or not backup.is_verified]
+
+
+@dataclass(frozen=True)
+class BackedUp:
+    backup: ScheduledBackup
+    deleted: int
+    ahead: Sequence[ScheduledBackup]
+    """Earlier backups with entries that the book no longer has. They are left to people from now on."""
+    is_after_restore: bool
+
+
+def back_up_on_schedule(book: Book, terms: BackupTerms, day: date) -> BackedUp:
+    """Deletes only a backup that it made from this folder, and whose whole audit trail is in the new one."""
+    record = read_record(book.folder)
+    try:
+        new = _make(book, terms, _checked_folder(book, terms, record))
+    except OSError as error:
+        command = "Under systemd, a folder outside the book must be in the unit's ReadWritePaths."
+        remedy = Remedy(command, _ANOTHER_FOLDER) if terms.folder else None
+        problem = f"The backup could not be written to {book.folder / _place(terms)}. {file_trouble(error)}"
+        raise Unavailable(problem, code="cannot_write", remedy=remedy) from error
+    own = [old for old in record.made if old.place == new.place and (old.book == new.book or old.place == BACKUPS)]
+    with book.database.reading() as connection:
+        ahead = [old for old in own if getattr(chain.entry(connection, old.entry), "hash", None) != old.hash]
+        restore = chain.latest(connection, "restore")
+    # An earlier folder's last good backup stays on the list, to be shown and advised, until this one has its own.
+    elsewhere = [old for old in record.good[-1:] if old not in own and not new.is_verified]
+    kept, deleted = [*(old for old in own if old not in ahead and old.name != new.name), new], 0
+    kept = [old for old in kept if _is_there(book, old)]
+    _save(book, replace(record, made=[*elsewhere, *kept]))
+    for old in surplus(kept, terms.keep):
+        with suppress(OSError):  # It stays on the list, for the next time.
+            old.path(book.folder).unlink()
+            kept.remove(old)
+            deleted += 1
+    _save(book, BackupRecord([*elsewhere, *kept], day.isoformat(), () if new.is_verified else record.failure))
+    return BackedUp(new, deleted, ahead, bool(restore and ahead and restore.at >= ahead[-1].at))
+
+
+def note_failure(book: Book, wordings: Sequence[str]) -> None:
+    if list((record := read_record(book.folder)).failure) != list(wordings):
+        _save(book, replace(record, failure=wordings))
