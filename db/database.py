@@ -206,7 +206,8 @@ class Database:
             yield
         except (DBAPIError, self._engine.dialect.loaded_dbapi.Error) as error:
             cause = getattr(error, "orig", error)
-            if (state := getattr(cause, "sqlstate", None)) == _READ_ONLY_TRANSACTION:
+            state = getattr(cause, "sqlstate", None)
+            if state == _READ_ONLY_TRANSACTION:
                 raise _read_only(_ANOTHER_ROLE) from error
             if state == _UNTRANSLATABLE:
                 steps = "Run `reconcile backup`, name the new one in RECONCILE_DATABASE_URL, and restore the backup."
