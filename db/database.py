@@ -42,6 +42,7 @@ _IF_DAMAGED = " Run `reconcile verify`, or restore a backup."
 
 
 _READ_ONLY_TRANSACTION, _NO_PRIVILEGE, _UNTRANSLATABLE = "25006", "42501", "22P05"
+_MOVE_THE_BOOK = "Run `reconcile backup`, name the new one in RECONCILE_DATABASE_URL, and restore the backup."
 _ANOTHER_ROLE = "Set RECONCILE_DATABASE_URL to a server and a role that may change it."
 
 
@@ -147,6 +148,19 @@ def _lock_in_postgresql(connection: Connection, lock: int, waiting_for: str) -> 
         connection.rollback()
 
 
+@contextmanager
+def _encoding_explained(connection: Connection) -> Iterator[None]:
+    """With SQL_ASCII it is the driver, and not the server, that finds a character which the book cannot hold."""
+    driver: Any = connection.connection.driver_connection
+    spoken = driver.info.encoding
+    try:
+        yield
+    except UnicodeEncodeError as error:
+        if spoken == "utf-8":
+            raise
+        raise _not_utf8(_MOVE_THE_BOOK) from error
+
+
 def _may_write(connection: Connection) -> bool | None:
     """For PostgreSQL. None if the database has no book yet."""
     allowed: bool | None = connection.exec_driver_sql(
@@ -210,8 +224,7 @@ class Database:
             if state == _READ_ONLY_TRANSACTION:
                 raise _read_only(_ANOTHER_ROLE) from error
             if state == _UNTRANSLATABLE:
-                steps = "Run `reconcile backup`, name the new one in RECONCILE_DATABASE_URL, and restore the backup."
-                raise _not_utf8(steps) from error
+                raise _not_utf8(_MOVE_THE_BOOK) from error
             code = "_".join(getattr(cause, "sqlite_errorname", "").split("_")[:2])
             is_damage = {code, state} & _DAMAGE or str(cause).startswith("no such table")
             if self.if_damaged and is_damage:
@@ -284,6 +297,7 @@ class Database:
                 connection = held.enter_context(self._in_sqlite(self._file, self._engine, _A_WRITER, *begin))
             else:
                 _lock_in_postgresql(connection := held.enter_context(self._engine.connect()), self._lock, _A_WRITER)
+                held.enter_context(_encoding_explained(connection))
                 if commit:
                     _check_may_write(connection)
             yield connection

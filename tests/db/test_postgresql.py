@@ -70,7 +70,7 @@ def test_a_book_works_through_pgbouncer_and_leaves_nothing_in_its_connections(ur
     with connected(os.environ[VARIABLE]) as pooled:
         for _ in range(4):
             left = "SELECT name FROM pg_prepared_statements UNION SELECT name FROM pg_settings WHERE source = 'session'"
-            assert {name for (name,) in pooled.execute(left)} <= {"client_encoding", "application_name"}
+            assert {name for (name,) in pooled.execute(left)} <= {"client_encoding", "transaction_isolation"}
 
 
 def test_a_killed_scheduler_frees_its_turn_behind_pgbouncer(pgbouncer, desk, monkeypatch):
@@ -125,7 +125,7 @@ def test_a_book_that_is_in_another_encoding_can_be_moved(url, desk, new_database
         desk(*NEW_BOOK)
     desk.post("2025-05,RSCP,admin_cost,1,,,,Café")
     if (encoding, client) != ("SQL_ASCII", None):
-        assert desk.post("2025-05,RSCP,admin_cost,2,,,,Łódź", status=1).codes == ["database_not_utf8"]
+        assert desk.post("2025-05,RSCP,admin_cost,2,,,2,Łódź", status=1).codes == ["database_not_utf8"]
     desk("backup", "--out", desk.root / "a.zip")
     monkeypatch.setenv(VARIABLE, new_database())
     (moved := Desk(desk.root / "moved"))("restore", desk.root / "a.zip")
@@ -156,5 +156,5 @@ def test_a_read_only_book_is_read_verified_and_backed_up(url, desk, monkeypatch,
     desk("verify")
     desk("backup", "--out", desk.root / "a.zip")
     for options in ([], ["--dry-run"]):
-        assert desk.post("2025-05,RSCP,admin_cost,2", options=options, status=1).codes == ["read_only"]
+        assert desk.post("2025-05,RSCP,admin_cost,2,,,2", options=options, status=1).codes == ["read_only"]
     assert set(desk.folder.rglob("*")) == before

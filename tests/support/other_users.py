@@ -3,6 +3,7 @@
 Python itself may be in a folder that they cannot enter, so their processes are forked from one that has loaded it all.
 """
 
+import encodings
 import multiprocessing
 import os
 import pkgutil
@@ -19,7 +20,8 @@ GROUP = 61000
 needs_root = pytest.mark.skipif(os.name != "posix" or os.geteuid() != 0, reason="only root can act as other users")
 
 _LOADED_LATE = ["alembic.command", "alembic.config", "pandas", "typst", "docx", "xlsxwriter", "holidays", "pwd"]
-_LOADED_LATE += ["encodings.utf_8_sig", "encodings.cp1252", "encodings.cp437", "_strptime", "jobs.scheduler", __name__]
+_LOADED_LATE += ["_strptime", "jobs.scheduler", __name__]
+_LOADED_LATE += [module.name for module in pkgutil.iter_modules(encodings.__path__, "encodings.")]
 
 
 def _become(user):
