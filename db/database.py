@@ -300,6 +300,8 @@ class Database:
                 held.enter_context(_encoding_explained(connection))
                 if commit:
                     _check_may_write(connection)
+                elif _may_write(connection) is False:
+                    connection.exec_driver_sql("SET TRANSACTION READ ONLY")  # A role's refusal is then a server's.
             yield connection
             if commit:
                 connection.commit()

@@ -1,5 +1,6 @@
 """A wait for a lock says so, and can be stopped."""
 
+import json
 import os
 import signal
 import subprocess
@@ -53,15 +54,16 @@ def test_a_wait_is_announced_once_and_has_an_end(engine, desk, lock, monkeypatch
 @posix_only
 @pytest.mark.slow
 def test_ctrl_c_ends_a_wait_with_nothing_written_and_a_patient_command_goes_through(engine, worked):
-    fees = [worked.file(f"{n}.csv", POSTINGS_HEADER, f"2025-05,RSCP,admin_cost,{n},,,{n},") for n in (1, 20)]
+    fee = worked.file("fee.csv", POSTINGS_HEADER, "2025-05,RSCP,admin_cost,1,,,,")
+    before = len(stored_entries(worked))
     with open_book(worked.folder).database.writing() as holder:
-        with waiting_command(worked, "import", fees[0], "--json") as process:
+        with waiting_command(worked, "import", fee) as process:
             process.send_signal(signal.SIGINT)
             assert process.communicate(timeout=15)[0] == "" and process.returncode == 1
-        with waiting_command(worked, "import", fees[1], "--json") as process:
+        with waiting_command(worked, "close", "--effective", "2025-06", "--json") as process:
             holder.rollback()
-            assert process.communicate()[0].startswith(("{", "[")) and process.returncode == 0
-    assert worked.month("RSCP", "2025-05")["activity"] == "20.00"
+            assert "RSCP" in json.loads(process.communicate()[0])["charges"]
+    assert [entry.type for entry in stored_entries(worked)[before:]] == ["close", "package"]
 
 
 @posix_only
