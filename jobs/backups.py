@@ -2,9 +2,16 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from datetime import date
+from pathlib import Path
 
-from reconcile.errors import RUN_VERIFY, Refused, worded
+from jobs import mail
+from reconcile.accounting.units import Month
+from reconcile.errors import RUN_VERIFY, Notice, Refused, worded
 from reconcile.operations.book.backup_record import read_record
+from reconcile.operations.book.book import Book, database_of
+from reconcile.operations.book.damage import DAMAGE_MAILED
+from reconcile.operations.book.settings import read_settings
 from reconcile.operations.job_log import Mail, Run, as_refusal, described, either
 from reconcile.operations.scheduled_backups import back_up_on_schedule, is_due, note_failure
 from reconcile.rendering.text import counted
@@ -13,7 +20,7 @@ JOB = "backup"
 
 
 def _back_up(run: Run) -> None:
-    done = back_up_on_schedule(run.book, run.terms.backups, run.day)
+    done = back_up_on_schedule(run.book, run.terms, run.day)
     name, path = done.backup.name, done.backup.path(run.book.folder)
     if done.ahead:
         last = done.ahead[-1]
@@ -49,3 +56,20 @@ def back_up_if_due(run: Run, attempt: Callable[[Callable[[], None]], None]) -> N
         run.report(JOB, "needs a person", why, topic=f"failed {code}")
         key = f"backup failed {code} since {last and last.name}"
         run.queue(Mail(key, "The book has no good backup of its latest work", [why, since], roles=["admin"]))
+
+
+def mail_damage(folder: Path, day: date, why: Notice) -> None:
+    """The outbox and the schedulers' lock are lost with the ledger, so whoever can create a marker sends it, once."""
+    book = Book(folder, database_of(folder))
+    settings = read_settings(book.book_toml())
+    if not (terms := settings.on(Month.of(day.year, day.month)).mail).host:
+        return
+    try:
+        (marker := folder / DAMAGE_MAILED).touch(exist_ok=False)
+    except FileExistsError:
+        return
+    try:
+        mail.send_at_once(book, terms, settings.company, "The book must be restored from a backup", str(why))
+    except BaseException:
+        marker.unlink()
+        raise

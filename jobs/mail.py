@@ -199,6 +199,16 @@ def send_test(book: Book) -> str:
     return f"The mail server accepted a test message for {message['To']}. Check that it arrives."
 
 
+def send_at_once(book: Book, terms: MailTerms, company: str | None, subject: str, body: str) -> None:
+    """For a notice that cannot go through the outbox."""
+
+    def failure(why: str, remedy: Remedy | None) -> Refused:
+        return Unavailable(f"Mail cannot be sent {why}", code="mail_unavailable", remedy=remedy)
+
+    with _server(book, terms, failure) as (server, _):
+        server.send_message(_message(terms, company, subject, body, book.stamp().at, secrets.token_hex(16)))
+
+
 def send(run: Run, unsent: Sequence[QueuedMail]) -> None:
     terms, mask, refusals = run.terms.mail, book_customers(run.book).masked, []
 

@@ -11,9 +11,10 @@ from pathlib import Path
 
 from jobs import backups, closes, inbox, mail, months, reminders, yields
 from reconcile.accounting.units import NEW_JERSEY
-from reconcile.errors import Refused
+from reconcile.errors import Notice, Refused
 from reconcile.operations import inbox_files
 from reconcile.operations.book.book import Book, open_book, today
+from reconcile.operations.book.damage import DAMAGE_MAILED, DAMAGED
 from reconcile.operations.job_log import JobResult, Run, as_refusal, described, record_result, wordings
 from reconcile.operations.scheduling import (
     Progress,
@@ -51,12 +52,22 @@ class Scheduler:
             book = replace(book, actor=Actor.scheduler(book.actor.name), today=lambda: day)
             with book.database.jobs_turn() as check_turn:
                 self._pass(book, day, check_turn, results)
+            (book.folder / DAMAGE_MAILED).unlink(missing_ok=True)
         except Exception as error:
             topic = f"failed {as_refusal(error).code}"
             failure = JobResult(PASS, "needs a person", *wordings([described(error)]), topic)
             if all(replace(result, name=PASS) != failure for result in results):
                 results.append(failure)
+            if as_refusal(error).code == DAMAGED:
+                results += self._tell_of_damage(day, described(error))
         return results
+
+    def _tell_of_damage(self, day: date, why: Notice) -> list[JobResult]:
+        try:
+            self._call(mail.JOB, DAMAGED, lambda: backups.mail_damage(self.folder.resolve(), day, why), False)
+        except Exception as error:
+            return [JobResult(mail.JOB, "needs a person", *wordings([described(error)]))]
+        return []
 
     def _progress_of(self, book: Book) -> list[Progress]:
         """Reads the book again only if it has changed, so that an idle pass costs little."""
@@ -77,6 +88,7 @@ class Scheduler:
         else:
             with run.job(PASS):
                 filed = self._work(run)
+        self._send_mail(run, filed)  # A backup may be slow, or be killed.
         with run.job(backups.JOB):
             backups.back_up_if_due(run, partial(self._call, backups.JOB, (run.terms.backups, day), pause_if_done=False))
         self._send_mail(run, filed)
@@ -175,7 +187,7 @@ class _SchedulerApart:
             results = [JobResult(PASS, "needs a person", *why, f"failed {as_refusal(error).code}")]
             with suppress(Refused, OSError):
                 record_result(open_book(self.folder), results[0], day)
-        if any(result.outcome == "done" and result.name not in SECONDS_BEFORE_RETRY for result in results):
+        if any(result.outcome == "done" and result.name not in (yields.JOB, mail.JOB) for result in results):
             self.stop()  # That gives back the memory which the work took.
         return results
 

@@ -318,7 +318,8 @@ def _set_aside(folder: Path, staging: Path, archive: Path) -> list[Notice]:
 
     if not (going := [path for path in folder.iterdir() if not stays(path)]):
         return []
-    (kept := backup_path(folder, "before-restore", "")).mkdir(writers_only(folder), parents=True)
+    make_folder(folder / BACKUPS)
+    (kept := backup_path(folder, "before-restore", "")).mkdir(writers_only(folder))
     for path in going:
         path.rename(kept / path.name)
     return [f"What the folder held is now in {kept.resolve()}. Redo any work that was done after the backup."]
@@ -338,6 +339,7 @@ def restore(archive: Path, folder: Path) -> Restored:
     has_begun = marker.exists()
     make_folder(folder)
     marker.write_bytes(bytes(archive.resolve()))
+    share(marker)
     try:
         shutil.rmtree(staging, ignore_errors=True)
         make_folder(staging)

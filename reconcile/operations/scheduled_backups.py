@@ -14,8 +14,8 @@ from pathlib import Path
 from sqlalchemy import Connection
 
 from db import chain
-from reconcile.accounting.settings import BackupTerms
-from reconcile.errors import RUN_VERIFY, Refused, Remedy, Unavailable, file_trouble
+from reconcile.accounting.settings import BackupTerms, Terms
+from reconcile.errors import RUN_VERIFY, UNFINISHED, Refused, Remedy, Unavailable, file_trouble
 from reconcile.operations.archives import backup_path, book_files, copy_durably, write_archive
 from reconcile.operations.backups import restore_as_a_test
 from reconcile.operations.book.backup_record import (
@@ -27,10 +27,12 @@ from reconcile.operations.book.backup_record import (
     record_bytes,
 )
 from reconcile.operations.book.book import SQLITE_FILE, Book, book_id
+from reconcile.operations.book.mail_password import may_use_environment
 from reconcile.operations.folders import write_all, writers_only, writing_to
 from reconcile.operations.verifying import verify
+from reconcile.sharing import make_folder, share
 
-_SCRATCH = ".unfinished-scheduled"
+_SCRATCH = f"{UNFINISHED}scheduled"
 _CLOSING: tuple[chain.EntryType, ...] = ("close", "close month", "package")
 _ANOTHER_FOLDER = "An admin can choose another folder under Backups on the Settings page."
 
@@ -90,7 +92,7 @@ def _checked_folder(book: Book, terms: BackupTerms, record: BackupRecord) -> Pat
     """A folder outside the book is never created, since on a share that is not mounted it would fill the local disk."""
     own, folder = (book.folder / BACKUPS).resolve(), (book.folder / _place(terms)).resolve()
     if folder.is_relative_to(own):
-        folder.mkdir(parents=True, exist_ok=True)
+        make_folder(folder)
         return folder
     command, browser = "Or change backups.folder.", _ANOTHER_FOLDER
     if folder.is_relative_to(book.folder.resolve()):
@@ -120,6 +122,7 @@ def _scratch(book: Book) -> Iterator[Path]:
     """A private folder on the book's own disk, since SQLite is not safe on a share. It clears what a kill left."""
     shutil.rmtree(scratch := book.folder / _SCRATCH, ignore_errors=True)
     scratch.mkdir(writers_only(book.folder))
+    share(scratch)
     try:
         yield scratch
     finally:
@@ -148,7 +151,7 @@ def _make(book: Book, terms: BackupTerms, folder: Path) -> ScheduledBackup:
     """The file gets its name only once it has been read back from its own disk, and restored."""
     with book.database.reading() as connection:
         label = f"scheduled-{(book_id(connection) or 'book')[:8]}"
-    (unfinished := folder / f".unfinished-{label}").unlink(missing_ok=True)
+    (unfinished := folder / f"{UNFINISHED}{label}").unlink(missing_ok=True)
     try:
         unfinished.touch(_file_mode(book, folder), exist_ok=False)
         with _scratch(book) as scratch:
@@ -183,9 +186,11 @@ class BackedUp:
     is_after_restore: bool
 
 
-def back_up_on_schedule(book: Book, terms: BackupTerms, day: date) -> BackedUp:
+def back_up_on_schedule(book: Book, in_effect: Terms, day: date) -> BackedUp:
     """Deletes only a backup that it made from this folder, and whose whole audit trail is in the new one."""
-    record = read_record(book.folder)
+    terms, server = in_effect.backups, in_effect.mail.server
+    is_trusted = in_effect.mail.host and may_use_environment(book, server)
+    record = replace(read_record(book.folder), mail_server=server if is_trusted else None)
     try:
         new = _make(book, terms, _checked_folder(book, terms, record))
     except OSError as error:
@@ -207,7 +212,8 @@ def back_up_on_schedule(book: Book, terms: BackupTerms, day: date) -> BackedUp:
             old.path(book.folder).unlink()
             kept.remove(old)
             deleted += 1
-    _save(book, BackupRecord([*elsewhere, *kept], day.isoformat(), () if new.is_verified else record.failure))
+    failure = () if new.is_verified else record.failure
+    _save(book, replace(record, made=[*elsewhere, *kept], checked_on=day.isoformat(), failure=failure))
     return BackedUp(new, deleted, ahead, bool(restore and ahead and restore.at >= ahead[-1].at))
 
 

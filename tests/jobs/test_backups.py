@@ -109,6 +109,22 @@ def test_a_share_that_is_not_mounted_is_not_written_to_and_is_mailed_once(mailin
     assert made(mailing, 3) and len(list(share.iterdir())) == 2
 
 
+@pytest.mark.sqlite_only
+def test_a_lost_ledger_is_mailed_once_and_the_password_goes_to_no_new_server(mailing, post):
+    assert made(mailing, 1)
+    settings, newest = (path := mailing.folder / "book.toml").read_text(), read_record(mailing.folder).last_good.name
+    (mailing.folder / "ledger.sqlite").write_bytes(b"")
+    post.collect()
+    post.logins.clear()
+    path.write_text(settings.replace('"books"', '"other"'))
+    assert reported(mailing, "2025-05-02", "failed ledger_damaged", status=1) and not post.logins
+    path.write_text(settings)
+    for day in ("2025-05-02", "2025-05-03"):
+        assert reported(mailing, day, "failed ledger_damaged", status=1)
+    [message] = post.messages
+    assert newest in message.get_content() and names(mailing, "backups/*") == [newest]
+
+
 def test_none_is_put_among_the_books_files_or_made_when_they_are_off(book):
     book.configure('backups.folder = "inbox"')
     assert failure(book, 1) == "backup_folder_in_book" and not names(book, "inbox/*")

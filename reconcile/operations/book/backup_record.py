@@ -51,6 +51,8 @@ class BackupRecord:
     """The last day on which the book was compared with its backup."""
     failure: Sequence[str] = ()
     """Why the last attempt failed, worded for the command line and for the browser."""
+    mail_server: str | None = None
+    """The server that may be given the environment's mail password, which otherwise only the ledger knows."""
 
     @property
     def good(self) -> list[ScheduledBackup]:

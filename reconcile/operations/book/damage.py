@@ -10,6 +10,8 @@ CREATING = ".creating"
 """Marks a folder whose ledger is being made, and so may be empty."""
 RESTORING = ".restoring"
 """Marks a folder from the first change that a restore makes to the last. It holds the backup's path."""
+DAMAGE_MAILED = ".damage-mailed"
+"""Marks a folder whose lost ledger the scheduler has reported, until a pass succeeds."""
 DAMAGED, HALF_RESTORED = "ledger_damaged", "restore_unfinished"
 
 

@@ -17,7 +17,9 @@ from db.writer import EntryWriter
 from reconcile.accounting.settings import MailTerms
 from reconcile.accounting.units import Month
 from reconcile.errors import Invalid, Refused
-from reconcile.operations.book.book import Book
+from reconcile.operations.book.backup_record import read_record
+from reconcile.operations.book.book import Book, ledger_format
+from reconcile.operations.book.damage import DAMAGED
 from reconcile.operations.book.state import settings_in
 from reconcile.operations.folders import writers_only, writing_to
 from reconcile.settings.stored import SettingsBody
@@ -48,6 +50,17 @@ def _was_named_in_the_browser(book: Book, server: str) -> bool:
         return (first := next(naming, None)) is not None and first.read(SettingsBody).new_mail_server
 
 
+def may_use_environment(book: Book, server: str) -> bool:
+    """If the ledger is lost, the answer is the one that was noted with the last backup."""
+    try:
+        ledger_format(book.folder, book.database)
+        return not _was_named_in_the_browser(book, server)
+    except Refused as refusal:
+        if refusal.code != DAMAGED:
+            raise
+        return server == read_record(book.folder).mail_server
+
+
 def variable_for(terms: MailTerms) -> str:
     return SECRET_VARIABLE if terms.tenant else VARIABLE
 
@@ -55,7 +68,7 @@ def variable_for(terms: MailTerms) -> str:
 def password_for(book: Book, terms: MailTerms) -> Password | None:
     with suppress(OSError, ValueError, LookupError, TypeError):
         return Password(json.loads((book.folder / _FILE).read_bytes())[terms.server], "saved")
-    if (text := os.environ.get(variable_for(terms))) and not _was_named_in_the_browser(book, terms.server):
+    if (text := os.environ.get(variable_for(terms))) and may_use_environment(book, terms.server):
         return Password(text, "environment")
     return None
 

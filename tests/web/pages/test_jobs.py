@@ -5,6 +5,7 @@ import pytest
 from icalendar import Calendar
 
 from reconcile.operations import job_log
+from reconcile.operations.book.backup_record import read_record
 from tests.support.scheduler import closed, drop, run_due
 from tests.support.shortcuts import cheaply  # noqa: F401
 from tests.web.office import System, link, part, words
@@ -122,3 +123,17 @@ def test_the_calendar_and_its_file(office):
         date(2025, 5, 16)
     ]
     assert "no close in 2001" in words(office.viewer.get("/jobs/calendar", year=2001))
+
+
+def test_the_last_good_backup_and_a_failure_show_without_mail(empty_office, backing_up):
+    desk, viewer = empty_office.desk, empty_office.viewer
+    assert "Last good backup" not in words(viewer.get("/"))
+    run_due(desk, "2025-02-01")
+    last = read_record(desk.folder).last_good
+    assert "Last good backup" in words(viewer.get("/")) and last.name in words(viewer.get("/jobs"))
+    desk.configure(f"backups.folder = '{desk.root / 'Unmounted'}'")
+    assert "Unmounted" not in words(viewer.get("/"))
+    run_due(desk, "2025-02-01", status=1)
+    assert all("Unmounted, is not there" in words(viewer.get(path)) for path in ("/", "/jobs"))
+    status = desk("status", "--json").json
+    assert status["last_backup"] == last.at and "Unmounted" in status["backup_failure"]
