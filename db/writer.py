@@ -17,6 +17,17 @@ from db.sources import content_of
 from reconcile.accounting.postings import DETAILS, Batch, Lines, Placing, is_blank
 from reconcile.accounting.records import Record
 
+_BYTES_AT_ONCE = 1 << 22
+
+
+def _packed(content: bytes) -> bytearray:
+    """Works in steps, since `zlib.compress` holds its result twice."""
+    packer, packed = zlib.compressobj(1), bytearray()
+    for start in range(0, len(content), _BYTES_AT_ONCE):
+        packed += packer.compress(memoryview(content)[start : start + _BYTES_AT_ONCE])
+    packed += packer.flush()
+    return packed
+
 
 class EntryWriter:
     """Use inside `Database.writing`, and finish with `append` unless nothing was added."""
@@ -27,7 +38,7 @@ class EntryWriter:
         self.batches: list[Batch] = []
         self._sources: list[dict[str, Any]] = []
         self._last_ids: dict[str, int] = {}
-        self._packing: dict[str, Future[bytes]] = {}
+        self._packing: dict[str, Future[bytearray]] = {}
 
     @property
     def is_empty(self) -> bool:
@@ -46,7 +57,7 @@ class EntryWriter:
         if sha256 not in self._packing and self._connection.scalar(kept) is None:
             # zlib lets other threads run, so a large file is packed while its postings are written.
             packer = ThreadPoolExecutor(1)
-            self._packing[sha256] = packer.submit(zlib.compress, content, level=1)
+            self._packing[sha256] = packer.submit(_packed, content)
             packer.shutdown(wait=False)
         source_id = self._new_ids(SOURCE)[0]
         columns: dict[str, Sequence[object]] = {

@@ -182,7 +182,7 @@ _BLANKS = {
 def postings_of(entries: pd.DataFrame, chart: Chart, findings: Findings) -> dict[Heading, Lines]:
     """The lines' values stay in the columns of `entries` until they are used, which saves most of their memory."""
     for name in entries.columns.intersection(["amount", "kwh"]):
-        if entries[name].abs().astype("Float64").sum() > limits.COLUMN_SUM:
+        if np.abs(entries[name].to_numpy(float, na_value=0)).sum() > limits.COLUMN_SUM:
             raise Unreadable(f"the {name} column's total is too large. Check its digits.", code="total_too_large")
     if "auction" in entries:
         _keep_auctions(entries, findings)

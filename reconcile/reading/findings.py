@@ -48,6 +48,10 @@ def unsupported(what: str, advice: str = "Save the table as CSV or XLSX.") -> Un
     return Unreadable(f"this is {what}. {advice}", code="unsupported_format")
 
 
+def too_many_errors() -> Unreadable:
+    return Unreadable(f"checking stopped at {limits.ERRORS:,} errors. Correct those.", code="too_many_errors")
+
+
 class BadCell(_ReadError):
     """One cell cannot be read. The message does not repeat the cell."""
 
@@ -75,7 +79,7 @@ class Findings:
         place = (self.file or None, row or fault.row, column or None, value.strip() or None)
         self.faults.append(Fault(fault.problem, *place, code=fault.code, remedy=fault.remedy))
         if len(self.faults) == limits.ERRORS:
-            raise Unreadable(f"checking stopped at {limits.ERRORS:,} errors. Correct those.", code="too_many_errors")
+            raise too_many_errors()
 
     def refuse_rows(self, rows: Iterable[int], problem: str, column: str | None = None, *, code: str) -> None:
         for row in dict.fromkeys(map(int, rows)):

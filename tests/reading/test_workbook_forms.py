@@ -11,11 +11,13 @@ from pathlib import Path
 from zipfile import ZipFile
 
 import pytest
+from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from reconcile.reading import limits
 from reconcile.reading.cells.spelling import MERGED, STORED_DATE, STORED_NUMBER, YEAR_NOT_SHOWN
 from reconcile.reading.sheets.cell_formats import CellFormat
-from reconcile.reading.sheets.workbooks import sheet_names, workbook_sheets
+from reconcile.reading.sheets.workbook_reader import sheet_texts
+from reconcile.reading.sheets.workbooks import Request, sheet_names, workbook_sheets
 from tests.support.reading import (
     ENTRY,
     HEADER,
@@ -181,6 +183,33 @@ PACKINGS = {
 def test_a_workbook_reads_the_same_however_it_is_packed(packing: str) -> None:
     result = sound(repacked(with_shared_texts(), **PACKINGS[packing]))
     assert [column(result, name) for name in ("cents", "memo", "reference")] == [[1999], ["Fee"], ["004417"]]
+
+
+def in_pieces(content: bytes) -> list[list[list[str]]]:
+    """Each sheet's rows, read as if it were so long that each row is a piece."""
+    sheets = sheet_texts(Request(content, piece_bytes=1))
+    return [[[cell.strip() for cell in row] for row in sheet.rows()] for sheet in sheets]
+
+
+@pytest.mark.parametrize("packing", PACKINGS)
+def test_a_long_sheet_reads_the_same_however_it_is_packed(packing: str) -> None:
+    ((_, row),) = in_pieces(repacked(with_shared_texts(), **PACKINGS[packing]))
+    assert row == [*ENTRY, "19.99", "Fee", "004417"]
+
+
+def test_the_pieces_of_a_long_sheet_keep_their_places_and_dates() -> None:
+    book = workbook(Long=[[], [None, "a"], [], [], ["b", None, date(2025, 2, 3)], [None, "#N/A"]], Empty=[], One=[[7]])
+    book.epoch = CALENDAR_MAC_1904
+    blank = ["", "", ""]
+    long = [blank, ["", "a", ""], blank, blank, ["b", "", "2025-02-03"], ["", "#N/A", ""]]
+    assert in_pieces(saved(book)) == [long, [], [["7"]]]
+
+
+def test_a_long_sheet_whose_rows_are_out_of_order() -> None:
+    def swapped(text: str) -> str:
+        return re.sub(r'(<row r="2".*?</row>)(<row r="3".*?</row>)', r"\2\1", text)
+
+    assert in_pieces(repacked(saved(workbook(Long=[[1], [2], [3], [4]])), text=swapped)) == [[[n] for n in "1234"]]
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,9 @@ from reconcile.accounting.postings import DETAILS, Heading, Held, Lines, by_head
 from reconcile.accounting.units import Month, as_usd
 from reconcile.errors import Advice, Fault, Notice, Remedy
 from reconcile.operations.importing.entry import Reversal, reversals
+from reconcile.reading import limits
 from reconcile.reading.files import ReadFile
+from reconcile.reading.findings import too_many_errors
 from reconcile.reading.inputs import Progress, quietly
 
 MOST_LISTED = 50
@@ -192,6 +194,8 @@ class PostingPlan:
         for heading in sorted({*self.file.postings, *outdated}):
             progress(f"comparing {heading.month} with the book")
             self._compare(heading, outdated.get(heading, set()))
+            if len(self.faults) > limits.ERRORS:
+                self.faults[limits.ERRORS :] = [replace(too_many_errors().fault, file=self.file.name)]
         # A roll-forward repeats all of its earlier months, and has no row numbers that a person would know.
         self.notices += [*(() if self.file.cells else self._skipped_rows.notices()), *_step_notices(self)]
         return self

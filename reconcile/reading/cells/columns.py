@@ -7,7 +7,7 @@ both $1,111.11. Reading a shape once gives the sign and the decimal places of ev
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
@@ -33,7 +33,7 @@ from reconcile.reading.cells.texts import Texts
 from reconcile.reading.file_types import Column, Dates, Numbers, Text, Words
 from reconcile.reading.findings import BadCell
 from reconcile.reading.inputs import Reading
-from reconcile.reading.rows.tables import BETWEEN_CELLS, Cells, Integers, Mask, Problems, distinct, problems_of
+from reconcile.reading.rows.tables import BETWEEN_CELLS, Cells, Codes, Integers, Mask, Problems, distinct
 
 Labels: TypeAlias = "pd.Categorical[str]"
 
@@ -59,15 +59,24 @@ def read_dates(
     refusals |= {code: doubts[text] for code, text in enumerate(texts) if text in doubts}
     values = [each if holds.of_days or (holds.keeps_day and each[8:] != "01") else each[:7] for each in dates]
     days = [each if len(each) > 7 else "" for each in dates]
-    return pd.Categorical(values).take(codes), pd.Categorical(days).take(codes), problems_of(codes, refusals)
+    return _labels(values, codes), _labels(days, codes), _problems(codes, refusals)
 
 
-def read_text(cells: Cells, column: Column, holds: Text) -> tuple[Texts, Problems]:
+def _labels(meanings: list[str], codes: Codes) -> Labels:
+    labels = pd.Categorical(meanings)
+    return pd.Categorical.from_codes(labels.codes[codes], dtype=labels.dtype, validate=False)
+
+
+def _problems(codes: Codes, refusals: Mapping[int, Fault]) -> Problems:
+    (problems := Problems(len(codes))).put_by_code(codes, refusals)
+    return problems
+
+
+def read_text(cells: Cells, row_count: int, column: Column, holds: Text) -> tuple[Texts, Problems]:
     """Reads a column of text, normalizing spaces and accented letters so that what looks equal is equal."""
-    read, problems, start = Cells(), Problems(), 0
-    for block in cells.blocks():
-        standard = block.encode()
-        text = np.frombuffer(b"\0%b\0" % standard, np.uint8)
+    problems, changed, start = Problems(row_count), dict[int, bytes](), 0
+    for number, block in enumerate(cells.blocks()):
+        text = np.frombuffer(f"{BETWEEN_CELLS}{block}{BETWEEN_CELLS}".encode(), np.uint8)
         ends, is_space = np.flatnonzero(text == 0), (text > 0) & (text <= ord(" "))
         longest = np.diff(ends).max() - 1
         if holds.often_a_year or not block.isascii() or is_space[ends[1:] - 1].any() or is_space[ends[:-1] + 1].any():
@@ -75,21 +84,27 @@ def read_text(cells: Cells, column: Column, holds: Text) -> tuple[Texts, Problem
             texts = list(map(str.strip, normal.split(BETWEEN_CELLS)))
             if holds.often_a_year:
                 texts = [_YEAR_AS_NUMBER.sub(r"\1\2", each) for each in texts]
-            standard, longest = BETWEEN_CELLS.join(texts).encode(), max(map(len, texts))
-        read.add(standard)
+            longest = max(map(len, texts))
+            if (standard := BETWEEN_CELLS.join(texts)) != block:
+                changed[number] = standard.encode()
         suspect = any(mark[-1] in block and mark in block for mark in ("#", "E+", "Err:"))  # One character is quick.
         if suspect or column.required or longest > limits.CELL_CHARACTERS:
-            found = read_each([block], column, partial(checked_text, identifies=holds.identifies))[1]
-            problems |= {start + position: problem for position, problem in found.items()}
+            codes, texts = distinct([block])
+            refusals = _meanings(texts, column, partial(checked_text, identifies=holds.identifies))[1]
+            problems.put_by_code(codes, refusals, start)
         start += len(ends) - 1
-    return Texts.of(read), problems
+    if changed:
+        as_written, cells = cells, Cells()
+        for number, block in enumerate(as_written.blocks()):
+            cells.add(changed.pop(number) if number in changed else block.encode())
+    return Texts.of(cells), problems
 
 
 def read_each(blocks: Iterable[str], column: Column, read: Callable[[str], str]) -> tuple[Labels, Problems]:
     """Reads a column by reading each of its distinct texts once."""
     codes, texts = distinct(blocks)
     meanings, refusals = _meanings(texts, column, read)
-    return pd.Categorical(meanings).take(codes), problems_of(codes, refusals)
+    return _labels(meanings, codes), _problems(codes, refusals)
 
 
 def _meanings(texts: list[str], column: Column, read: Callable[[str], str]) -> tuple[list[str], dict[int, Fault]]:
@@ -158,7 +173,7 @@ class NumberColumn:
                 refusals[code] = problem.fault
         units, rounding = self._scale_digits(signs, powers)
         is_short = np.array([_SHORT.fullmatch(shape) is not None for shape in self.shapes])[self.codes]
-        read = ReadNumbers(self.holds, units, blank[self.codes], rounding, problems_of(self.codes, refusals), is_short)
+        read = ReadNumbers(self.holds, units, blank[self.codes], rounding, _problems(self.codes, refusals), is_short)
         unsettled = (signs == 0) & ~blank
         unsettled[list(refusals)] = False
         singly = np.flatnonzero(unsettled[self.codes])
@@ -166,7 +181,7 @@ class NumberColumn:
             try:
                 read.units[position], read.rounding[position] = self._read_singly(text, mark)
             except BadCell as problem:
-                read.problems[position] = problem.fault
+                read.problems.put(position, problem.fault)
         return read
 
     def _sign_and_power(self, shape: str, mark: Mark | None) -> tuple[int, int]:

@@ -1,6 +1,7 @@
 """A column of free text for a data frame, held as one buffer: a string for each cell takes five times the memory."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -25,15 +26,17 @@ class Texts(ExtensionArray):
 
     dtype = _TextType()
 
-    def __init__(self, text: Bytes, starts: Places, lengths: Places) -> None:
-        self._text, self._starts, self._lengths = text, starts, lengths
+    def __init__(self, text: Bytes, starts: Places, ends: Places) -> None:
+        """Each cell's end is past the `BETWEEN_CELLS` that follows it."""
+        self._text, self._starts, self._ends = text, starts, ends
 
     @classmethod
     def of(cls, cells: Cells) -> "Texts":
         text = np.frombuffer(cells.buffer, np.uint8)
-        ends = np.flatnonzero(text == 0).astype(np.int32)
-        lengths = np.diff(ends, prepend=np.int32(-1)) - 1
-        return cls(text, ends - lengths, lengths)
+        blocks = pairwise([0, *cells.block_ends])
+        after = ((np.flatnonzero(text[start:end] == 0) + start + 1).astype(np.int32) for start, end in blocks)
+        bounds = np.concatenate([np.zeros(1, np.int32), *after])
+        return cls(text, bounds[:-1], bounds[1:])
 
     def __len__(self) -> int:
         return len(self._starts)
@@ -41,7 +44,7 @@ class Texts(ExtensionArray):
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, int | np.integer):
             return self[[key]].tolist()[0]
-        return Texts(self._text, self._starts[key], self._lengths[key])
+        return Texts(self._text, self._starts[key], self._ends[key])
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.tolist())
@@ -49,7 +52,8 @@ class Texts(ExtensionArray):
     def tolist(self) -> list[str]:
         cells: list[str] = []
         for part in (slice(start, start + _CELLS_AT_ONCE) for start in range(0, len(self), _CELLS_AT_ONCE)):
-            cells += gathered(self._text, self._starts[part], self._lengths[part]).decode().split(BETWEEN_CELLS)
+            starts = self._starts[part]
+            cells += gathered(self._text, starts, self._ends[part] - starts - 1).decode().split(BETWEEN_CELLS)
         return cells
 
     def take(self, indexer: Any, *, allow_fill: bool = False, fill_value: Any = None) -> Any:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from copy import copy
 from dataclasses import dataclass, field, replace
 from heapq import nsmallest
 from itertools import islice
@@ -115,9 +114,8 @@ def _accounts(entries: pd.DataFrame, layout: Layout, rows: Integers, names: Cell
 
 
 def _account_names(table: Table) -> Cells | None:
-    """A copy, since the reader frees the table's columns."""
     columns = zip(table.headings, table.columns, strict=True)
-    return next((copy(cells) for heading, cells in columns if _ACCOUNT_NAME.fullmatch(column_name(heading))), None)
+    return next((cells for heading, cells in columns if _ACCOUNT_NAME.fullmatch(column_name(heading))), None)
 
 
 def _unusual_order(table: Table, header: Header) -> Order | None:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from reconcile.errors import Fault
-from reconcile.reading.rows.tables import Mask, Problems, Table
+from reconcile.reading.rows.tables import Mask, Table
 
 _AFTER_COMMA = re.compile(r"[0-9]{3}(\.[0-9]*)?[-) ]*")
 _WITH_HUNDREDS = re.compile(r"([0-9]{3},)*[0-9]{3}\.[0-9]{2}[-) ]*(,|$)")
@@ -31,7 +31,7 @@ _CUT_SHORT = Fault(
 )
 
 
-def broken_rows(table: Table, numbers: Mapping[int, Mask], needed: Collection[int], is_entry: Mask) -> Problems:
+def broken_rows(table: Table, numbers: Mapping[int, Mask], needed: Collection[int], is_entry: Mask) -> dict[int, Fault]:
     """Returns the error in each broken row, by its position. `is_entry` is false for totals and notes.
 
     `numbers` says, by the place of each column of them, which cells are whole numbers of three digits or fewer.

@@ -2,9 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from copy import deepcopy
 from dataclasses import replace
 from fractions import Fraction
-from itertools import product
+from functools import reduce
+from operator import or_
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,7 @@ import pandas as pd
 from reconcile.accounting.chart import Chart
 from reconcile.accounting.units import plain, round_to
 from reconcile.errors import Fault, Remedy
+from reconcile.reading import limits
 from reconcile.reading.cells.columns import (
     PARTS_OF_UNIT,
     NumberColumn,
@@ -106,7 +109,7 @@ class TableReader(ReadTable):
             if column.name == "kwh" and "unit" in self.values:
                 self.read_in_row_units(read, column, mark)
             self.values[column.name] = pd.arrays.IntegerArray(read.units, read.blank)
-            self.problems[column.name] = _out_of_range(read, column, holds) | read.problems
+            self.problems[column.name] = _with_range_checked(read, column, holds)
 
     def read_in_row_units(self, read: ReadNumbers, column: Column, mark: Mark | None) -> None:
         """Reads each quantity again in the unit that its row gives. One that is not energy is left out."""
@@ -114,8 +117,8 @@ class TableReader(ReadTable):
         for unit in set(units.categories) & set(ENERGY_UNITS):
             own, here = NumberColumn(self.cells(column), in_unit(KWH, unit)).read(mark), np.asarray(units == unit)
             read.units[here], read.rounding[here] = own.units[here], own.rounding[here]
-            read.problems = {at: why for at, why in read.problems.items() if not here[at]}
-            read.problems |= {at: why for at, why in own.problems.items() if here[at]}
+            read.problems.put(here, None)
+            read.problems.put_each(own.problems.at(np.flatnonzero(here)))
         if others := np.flatnonzero(~units.isin(["", *ENERGY_UNITS]) & (read.units != 0)).tolist():
             self.reading.notice(f"the quantity in {self.name_rows(others)} is not energy, and is not read as kWh.")
             read.units[others], read.rounding[others], read.blank[others] = 0, 0, True
@@ -139,23 +142,19 @@ class TableReader(ReadTable):
                 yield from set(cells)
 
     def read_texts(self) -> None:
-        """Reads the text columns and frees their cells, so it follows every check that looks at those."""
         for column in self.header.columns:
             if isinstance(column.holds, Text):
-                name, cells = column.name, self.cells(column)
-                self.values[name], self.problems[name] = read_text(cells, column, column.holds)
-                if not self.problems[name] and list(self.places.values()).count(self.places[name]) == 1:
-                    cells.clear()
+                read = read_text(self.cells(column), len(self.table.rows), column, column.holds)
+                self.values[column.name], self.problems[column.name] = read
 
     def set_report_rows_aside(self) -> tuple[Mask, list[int]]:
         """Returns which rows are entries, and the positions of the totals."""
         labels = [column for column in self.file_type.required if isinstance(column.holds, Dates | Words)]
-        unreadable = set[int]().union(*(self.problems[column.name] for column in labels))
-        unsorted = sorted(unreadable - set(self.sections))
-        found = find_report_rows(self.table, self.header, unsorted, self.reading)
+        sections = self.mask(self.sections)
+        is_readable = ~reduce(or_, (self.problems[column.name].mask for column in labels), sections)
+        found = find_report_rows(self.table, self.header, np.flatnonzero(~is_readable & ~sections), self.reading)
         fill_in = "If this row is an entry, its month is blank: fill it in."
         self.if_an_entry = dict.fromkeys(found.unlabeled, Remedy(fill_in, fill_in))
-        is_readable = ~self.mask([*unreadable, *self.sections])
         for position, label in dated_totals(self, is_readable & ~self.ignored, self.reading).items():
             self.if_an_entry[position] = if_harmless(self.layout, label, "this row is an entry")
             found.totals.append(position)
@@ -172,36 +171,37 @@ class TableReader(ReadTable):
         """Checks the totals' numbers against each column whose entries are all valid."""
         if not totals:
             return
-        for problems, position in product(self.problems.values(), totals):
-            problems.pop(position, None)
+        for problems in self.problems.values():
+            problems.put(totals, None)
         for name, read in self.numbers.items():
             problems = self.problems[name]
-            if not rows_are_broken and not (is_entry & ~self.ignored)[list(problems)].any():
+            if not rows_are_broken and not (is_entry & ~self.ignored & problems.mask).any():
                 wrong = wrong_totals(read, is_entry, totals)
                 if wrong and self.ignored.any():  # A report may or may not count the rows that its layout ignores.
                     without = wrong_totals(read, is_entry & ~self.ignored, totals)
                     wrong = {position: problem for position, problem in wrong.items() if position in without}
                 for position in wrong.keys() & self.if_an_entry:
                     wrong[position] = replace(wrong[position], remedy=self.if_an_entry[position])
-                problems |= wrong
-            problems |= {position: read.problems[position] for position in totals if position in read.problems}
+                problems.put_each(wrong)
+            problems.put_each(read.problems.at(totals))
 
     def report_problems(self, among: Mask, totals: list[int]) -> Mask:
         invalid = self.mask([])
         for column in self.header.columns:
             problems, heading = self.problems[column.name], self.heading(column.name)
-            positions = np.flatnonzero(self.mask(list(problems)) & among)
-            invalid[positions] = True
+            invalid |= (wrong := problems.mask & among)
+            positions = np.flatnonzero(wrong)[: limits.ERRORS].copy()
             rows, texts = self.table.rows[positions].tolist(), self.cells(column).take(positions)
-            for position, row, text in zip(positions.tolist(), rows, texts, strict=True):
-                self.reading.add(problems[position], row, heading, text)
+            for fault, row, text in zip(problems.at(positions).values(), rows, texts, strict=True):
+                self.reading.add(fault, row, heading, text)
         if totals and not self.reading.faults:
             self.reading.notice(f"the total in {self.name_rows(totals)} agrees with the rows, and is not imported.")
         return invalid
 
     def mention_rounding(self, name: str, valid: Mask) -> None:
-        added, holds = self.numbers[name].rounding[valid], self.numbers[name].holds
-        if count := np.count_nonzero(added):
+        rounding, holds = self.numbers[name].rounding, self.numbers[name].holds
+        added = rounding[valid & (rounding != 0)]
+        if count := len(added):
             net = plain(round_to(Fraction(int(added.sum()), PARTS_OF_UNIT * 10**holds.places), holds.places + 4))
             self.reading.notice(
                 f"rounded {count:,} {'figure' if count == 1 else 'figures'} in the {name} column to "
@@ -226,13 +226,18 @@ class TableReader(ReadTable):
         return name_rows(self.table.rows[positions].tolist())
 
 
-def _out_of_range(read: ReadNumbers, column: Column, holds: Numbers) -> Problems:
-    checks = {Fault(holds.too_large, code="number_too_large"): np.abs(read.units) >= holds.below * 10**holds.places}
+def _with_range_checked(read: ReadNumbers, column: Column, holds: Numbers) -> Problems:
+    """A cell that cannot be read keeps that error."""
+    below = holds.below * 10**holds.places
+    checks = {Fault(holds.too_large, code="number_too_large"): (read.units >= below) | (read.units <= -below)}
     if not holds.signed:
         checks[Fault(f"the {column.name} cannot be negative. Correct it.", code="negative_number")] = read.units < 0
     if column.required and not holds.absent:
         checks[blank_cell(column)] = read.blank
-    return {position: problem for problem, fails in checks.items() for position in np.flatnonzero(fails).tolist()}
+    problems, is_read = deepcopy(read.problems), ~read.problems.mask
+    for problem, fails in checks.items():
+        problems.put(fails & is_read, problem)
+    return problems
 
 
 def groups_of(entries: pd.DataFrame, names: Sequence[str]) -> list[tuple[tuple[str, ...], Integers]]:
@@ -241,7 +246,8 @@ def groups_of(entries: pd.DataFrame, names: Sequence[str]) -> list[tuple[tuple[s
         return []
     categories = [entries[name].cat for name in names]
     keys = np.ravel_multi_index([each.codes for each in categories], [len(each.categories) for each in categories])
-    order = np.argsort(keys.astype(np.min_scalar_type(keys.max())), kind="stable")
-    starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    keys = keys.astype(np.min_scalar_type(keys.max()))
+    order = np.argsort(keys, kind="stable")
+    starts = np.append(0, np.flatnonzero(np.diff(keys[order])) + 1)
     values = zip(*(entries[name].array.take(order[starts]).tolist() for name in names), strict=True)
     return sorted(zip(values, np.split(order, starts[1:]), strict=True), key=lambda group: group[0])

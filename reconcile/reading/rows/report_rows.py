@@ -1,12 +1,12 @@
 """The rows of a report that are not entries: titles, repeated headers, notes and totals."""
 
 import re
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
-from itertools import compress
 from operator import eq
+
+import numpy as np
 
 from reconcile.errors import Fault
 from reconcile.reading.cells.dates import USUAL_ORDERS, read_month
@@ -17,7 +17,7 @@ from reconcile.reading.layouts.fitting import Header
 from reconcile.reading.layouts.layout import accepts, if_harmless, joined, layout_remedy, layout_setting, to_give_a_unit
 from reconcile.reading.layouts.units import ENERGY_UNITS, OTHER_CURRENCY, unexpected, units_mentioned
 from reconcile.reading.rows.objections import is_balance
-from reconcile.reading.rows.tables import Table
+from reconcile.reading.rows.tables import Integers, Table
 
 PAGE_NOTE = re.compile(r"(#|\W*(page|printed|generated|exported|prepared|run|source|note|end of)\b).*", re.I | re.S)
 _NOTE = re.compile(rf"\D+|{PAGE_NOTE.pattern}", PAGE_NOTE.flags)
@@ -97,7 +97,7 @@ def check_titles(table: Table, header: Header, findings: Findings) -> None:
                 findings.fault(problem, row, value=title, code="entry_above_header")
 
 
-def find_report_rows(table: Table, header: Header, unreadable: Sequence[int], findings: Findings) -> ReportRows:
+def find_report_rows(table: Table, header: Header, unreadable: Integers, findings: Findings) -> ReportRows:
     """Classifies the rows that cannot be read as entries. Any that is left over is an entry with an error."""
     file_type, places = header.file_type, header.places
     labels, numbers = header.places_of(Dates | Words, required=True), header.places_of(Numbers)
@@ -117,10 +117,10 @@ def find_report_rows(table: Table, header: Header, unreadable: Sequence[int], fi
 
     # Most entries with errors are recognized by their labels alone, which matters when there are a million of them.
     odd = zip(*(map(is_odd, table.columns[place].take(unreadable)) for place in labels), strict=True)
-    candidates = list(compress(unreadable, map(any, odd))) if len(labels) > 1 else unreadable
+    candidates = unreadable[np.fromiter(map(any, odd), bool)] if len(labels) > 1 else unreadable
     units = {column.holds.unit.name.casefold() for column in file_type.columns if isinstance(column.holds, Numbers)}
     found = ReportRows()
-    for position, row in zip(candidates, table.take(candidates), strict=True):
+    for position, row in zip(map(int, candidates), table.take(candidates), strict=True):
         cells = list(map(str.strip, row))
         filled = tuple(filter(None, cells))
         label_cells = [cells[place] for place in labels]

@@ -24,8 +24,6 @@ from reconcile.reading.sheets.text_files import rows_from
 Integers = NDArray[np.int64]
 Codes = NDArray[np.int32]
 Mask = NDArray[np.bool_]
-Problems = dict[int, Fault]
-"""What is wrong with rows, or with a column's cells, by the row's position in its table."""
 
 BETWEEN_CELLS = "\0"
 _BATCH_ROWS = 256  # few enough to stay in the processor's cache, and not to trigger garbage collection
@@ -49,9 +47,6 @@ class Cells:
         self.buffer += block
         self.buffer.append(0)
         self.block_ends.append(len(self.buffer))
-
-    def clear(self) -> None:
-        self.buffer, self.block_ends = bytearray(), []
 
     def blocks(self) -> Iterator[str]:
         return (self.buffer[start : end - 1].decode() for start, end in pairwise([0, *self.block_ends]))
@@ -90,10 +85,44 @@ def distinct(blocks: Iterable[str]) -> tuple[Codes, list[str]]:
     return np.frombuffer(codes, np.int32), list(indexes)
 
 
-def problems_of(codes: Codes, refusals: Mapping[int, Fault]) -> Problems:
-    """Gives each distinct text's error to every cell that has that text."""
-    positions = np.flatnonzero(np.isin(codes, list(refusals)))
-    return dict(zip(positions.tolist(), map(refusals.__getitem__, codes[positions].tolist()), strict=True))
+class Problems:
+    """What is wrong with a column's cells, by the row's position. It stays small even if every cell is wrong."""
+
+    def __init__(self, row_count: int) -> None:
+        self._indexes = np.zeros(row_count, np.uint8)
+        self._faults: dict[Fault | None, int] = {None: 0}
+
+    @property
+    def mask(self) -> Mask:
+        return self._indexes > 0
+
+    def _index(self, fault: Fault | None) -> int:
+        if fault not in self._faults:
+            self._faults[fault] = len(self._faults)
+            self._indexes = self._indexes.astype(np.min_scalar_type(len(self._faults)), copy=False)
+        return self._faults[fault]
+
+    def put(self, where: int | list[int] | Mask, fault: Fault | None) -> None:
+        """Replaces the error of some cells. None clears it."""
+        index = self._index(fault)
+        self._indexes[where] = index
+
+    def put_by_code(self, codes: Codes, refusals: Mapping[int, Fault], start: int = 0) -> None:
+        """Gives each distinct text's error to every cell that has that text. The codes are of cells from `start` on."""
+        if refusals:
+            indexes = [self._index(refusals.get(code)) for code in range(codes.max() + 1)]
+            found = np.array(indexes, self._indexes.dtype)[codes]
+            np.copyto(self._indexes[start : start + len(codes)], found, where=found > 0)
+
+    def at(self, positions: Sequence[int] | Integers) -> dict[int, Fault]:
+        """The errors of those of these cells that have one."""
+        faults, wanted = list(self._faults), np.asarray(positions, np.int64)
+        found = zip(wanted.tolist(), self._indexes[wanted].tolist(), strict=True)
+        return {position: fault for position, index in found if (fault := faults[index])}
+
+    def put_each(self, faults: Mapping[int, Fault]) -> None:
+        for position, fault in faults.items():
+            self.put(position, fault)
 
 
 @dataclass(frozen=True)
@@ -111,7 +140,7 @@ class Table:
     overflowing: list[int]
     """Positions of the rows that had something beyond the header's last column."""
 
-    def take(self, positions: Sequence[int]) -> Iterator[tuple[str, ...]]:
+    def take(self, positions: Sequence[int] | Integers) -> Iterator[tuple[str, ...]]:
         return zip(*(column.take(positions) for column in self.columns), strict=True)
 
 

@@ -1,14 +1,14 @@
 """Totals: finds those that have a date and an account, and so look like entries, and checks that each adds up."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from enum import IntEnum
 from fractions import Fraction
-from functools import reduce
-from itertools import chain, pairwise
+from itertools import chain, pairwise, product
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from reconcile.accounting.units import round_whole
 from reconcile.errors import Fault
@@ -19,7 +19,7 @@ from reconcile.reading.cells.spelling import MERGED, STARS, TOTAL, squash
 from reconcile.reading.findings import Findings
 from reconcile.reading.layouts.layout import accepts, if_harmless
 from reconcile.reading.rows.objections import ReadTable
-from reconcile.reading.rows.tables import Codes, Integers, Mask, Problems, Table, distinct
+from reconcile.reading.rows.tables import Codes, Integers, Mask, Table, distinct
 
 _TOTAL_WORDS = (b"total", b"sum", b"*")
 _MAY_BE_TOTAL = re.compile(r"totals?\b|sum\b|\0 *\*")
@@ -64,14 +64,14 @@ def _label(text: str, others: set[str], is_name: bool) -> _Label:
     return _Label.IF_IT_ADDS_UP if squash("".join(rest)) in others else _Label.MAY_BE_A_NAME
 
 
-def _labels(table: Table, places: Mapping[int, str]) -> Codes:
-    labels = np.zeros(len(table.rows), np.int32)
+def _labels(table: Table, places: Mapping[int, str]) -> NDArray[np.int8]:
+    labels = np.zeros(len(table.rows), np.int8)
     for place, name in places.items():
         if table.columns[place].mentions(_TOTAL_WORDS) and table.columns[place].has(_MAY_BE_TOTAL):
             codes, texts = distinct(table.columns[place].blocks())
             others = set(map(squash, texts[:_MOST_NAMES]))
             own = [_label(text.strip(), others, name in _NAME_COLUMNS) for text in texts]
-            labels = np.maximum(labels, np.array(own, np.int32)[codes])
+            labels = np.maximum(labels, np.array(own, np.int8)[codes])
     return labels
 
 
@@ -80,21 +80,24 @@ def may_be_total(table: Table) -> Mask:
     return _labels(table, dict.fromkeys(range(len(table.columns)), "")) > _Label.NONE
 
 
-def _rows_summed(groups: Integers, figures: Sequence[Integers], plain: Mask, any_label: bool) -> tuple[Codes, Mask]:
-    """For each row, how many plain rows just above it add up to it; and whether it ends a run of one group's rows."""
-    begins = np.concatenate([[True], (groups[1:] != groups[:-1]) | ~plain[:-1]])
-    at = np.arange(len(groups), dtype=np.int32)
-    starts = [np.maximum.accumulate(at * begins)]
+def _rows_summed(changes: Mask, figures: Sequence[Integers], plain: Mask, any_label: bool) -> tuple[Codes, Mask]:
+    """For each row, how many plain rows just above it add up to it; and whether it ends a run of one group's rows.
+
+    `changes` says, for each row but the last, whether the next is of another group.
+    """
+    begins = np.concatenate([[True], changes | ~plain[:-1]])
+    beginnings = [begins]
     if any_label:  # A labeled total may also span groups, from the last total or from the top.
-        starts += [np.maximum.accumulate(at * np.roll(~plain, 1)), np.zeros_like(at)]
-    summed = np.zeros_like(at)
-    counts: Codes = np.cumsum(plain, dtype=np.int32) - plain
-    for units in figures:
+        beginnings += [np.roll(~plain, 1), np.zeros_like(begins)]
+    summed = np.zeros(len(plain), np.int32)
+    for units, is_start in product(figures, beginnings):
+        start = np.arange(len(plain), dtype=np.int32)
+        np.maximum.accumulate(np.multiply(start, is_start, out=start), out=start)
         sums = np.zeros(len(units), np.int64)  # Of the plain rows above each row.
         np.cumsum(np.multiply(units[:-1], plain[:-1], out=sums[1:]), out=sums[1:])
-        for start in starts:
-            above = sums[start]
-            equal = np.flatnonzero((units == np.subtract(sums, above, out=above)) & (units != 0))
+        sums -= sums[start]
+        if len(equal := np.flatnonzero((units == sums) & (units != 0))):
+            counts = np.cumsum(plain, dtype=np.int32) - plain
             summed[equal] = np.maximum(summed[equal], counts[equal] - counts[start[equal]])
     return summed, np.append(begins[1:], True)
 
@@ -113,23 +116,24 @@ def dated_totals(read: ReadTable, is_entry: Mask, findings: Findings) -> dict[in
         figures.append(numbers["debit"].units - np.abs(numbers["credit"].units))
     codes = {name: values for name, values in read.values.items() if isinstance(values, pd.Categorical)}
 
-    def grouped(start: Integers, names: Iterable[str]) -> Integers:
-        return reduce(lambda groups, name: groups * len(codes[name].categories) + codes[name].codes, names, start)
-
-    # `accounts` is the same for rows of one service, kind and account, and `groups` for those of one month too.
-    accounts = grouped(np.zeros(len(is_entry), np.int64), sorted(codes.keys() - {*_VARY_WITHIN_A_TOTAL, *_WHEN}))
-    groups = grouped(accounts, (name for name in _WHEN if name in codes))
-    labels = np.where(is_entry, _labels(table, texts), 0)
+    # A group's rows have one service, kind and account, and one month.
+    changes = np.zeros(len(is_entry) - 1, bool)
+    for name in codes.keys() - set(_VARY_WITHIN_A_TOTAL):
+        changes |= np.diff(codes[name].codes) != 0
+    labels = _labels(table, texts) * is_entry
     plain, any_label = is_entry & (labels < _Label.IF_IT_ADDS_UP), bool(labels.any())
-    summed, ends_run = _rows_summed(groups, figures, plain, any_label)
+    summed, ends_run = _rows_summed(changes, figures, plain, any_label)
     if any_label:  # A total may be above its rows.
-        below = _rows_summed(groups[::-1], [units[::-1] for units in figures], plain[::-1], False)[0][::-1]
+        below = _rows_summed(changes[::-1], [units[::-1] for units in figures], plain[::-1], False)[0][::-1]
         summed = np.where((labels > 0) & (below > 1), np.maximum(summed, below), summed)
     suspects = np.flatnonzero(
         is_entry & ((labels > _Label.MAY_BE_A_NAME) | ((labels > 0) & (summed > 0)) | ((summed > 1) & ends_run))
     )
     if not len(suspects):
         return {}
+    accounts = np.zeros(len(is_entry), np.int64)
+    for name in sorted(codes.keys() - {*_VARY_WITHIN_A_TOTAL, *_WHEN}):
+        accounts = accounts * len(codes[name].categories) + codes[name].codes
     plain_accounts, firsts = np.unique(accounts[plain], return_index=True)
     first_plain = dict(zip(plain_accounts.tolist(), np.flatnonzero(plain)[firsts].tolist(), strict=True))
     totals = {}
@@ -168,7 +172,7 @@ def dated_totals(read: ReadTable, is_entry: Mask, findings: Findings) -> dict[in
     return totals
 
 
-def wrong_totals(read: ReadNumbers, is_entry: Mask, totals: list[int]) -> Problems:
+def wrong_totals(read: ReadNumbers, is_entry: Mask, totals: list[int]) -> dict[int, Fault]:
     """What is wrong with each total in one column, by its position.
 
     A total is the sum of the entries since an earlier total, or since the top, or of them all.
@@ -187,12 +191,12 @@ def wrong_totals(read: ReadNumbers, is_entry: Mask, totals: list[int]) -> Proble
         units, parts = rounded[end] - rounded[start], added[end] - added[start]
         return stated == units or (parts != 0 and stated == round_whole(units - Fraction(parts, PARTS_OF_UNIT)))
 
-    wrong = {}
+    wrong, unreadable = {}, read.problems.at(totals)
     nearest = 0
     for end, position in enumerate(totals, 1):
         nearest = end - 1 if has_entries[end - 1] else nearest
         stated = int(read.units[position])
-        if read.blank[position] or position in read.problems or adds_up(stated, 0, end) or adds_up(stated, 0, -1):
+        if read.blank[position] or position in unreadable or adds_up(stated, 0, end) or adds_up(stated, 0, -1):
             continue
         if not any(adds_up(stated, start, end) for start in range(nearest, 0, -1)[:_MOST_SUBTOTALS_SPANNED]):
             sums = (rounded[end] - rounded[nearest], rounded[end] or rounded[-1])

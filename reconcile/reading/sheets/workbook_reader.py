@@ -5,12 +5,13 @@ import marshal
 import os
 import pickle
 import sys
+import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
-from itertools import islice
+from itertools import islice, repeat
 from typing import Any, TypeVar
 
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
@@ -54,17 +55,30 @@ def _xlsx_sheets(request: Request) -> Iterator[_Stored]:
     if request.names_only:
         yield from (_Stored(name, False, (), Survey()) for name in names)
         return
-    for name, survey in zip(names, surveys(parts, names, request.text_bytes), strict=True):
+    found = dict(zip(names, surveys(parts, names, request.text_bytes, request.piece_bytes), strict=True))
+    if is_cut := any(survey.cuts[1:] for survey in found.values()):
+        workbook.close()
+        cuts = {name: survey.cuts for name, survey in found.items()}
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(parts.packed_in_pieces(cuts)))
+    pieces = iter(workbook.sheet_names if is_cut else names)
+    for name, survey in found.items():
+        own = map(workbook.get_sheet_by_name, list(islice(pieces, len(survey.cuts) or 1)))
         hidden = listed[name].visible != SheetVisibleEnum.Visible
-        yield _Stored(name, hidden, _xlsx_values(workbook.get_sheet_by_name(name)), survey)
+        yield _Stored(name, hidden, _xlsx_values(own, survey.width), survey)
 
 
-def _xlsx_values(sheet: CalamineSheet) -> Iterator[Sequence[object]]:
-    """Yields a sheet's rows, restoring the empty columns on the left that calamine leaves out."""
-    if not sheet.start:
-        return iter(())
-    margin = [""] * sheet.start[1]
-    return ([*margin, *row] for row in sheet.iter_rows()) if margin else sheet.iter_rows()
+def _xlsx_values(pieces: Iterable[CalamineSheet], width: int) -> Iterator[Sequence[object]]:
+    """Yields a sheet's rows, restoring the empty rows and columns that calamine leaves out around each piece."""
+    done = 0
+    for piece in pieces:
+        if piece.start and piece.end:
+            (top, left), (bottom, right) = piece.start, piece.end
+            before, after = [""] * left, [""] * (width - right - 1)
+            yield from repeat([""] * width, top - done)
+            # `iter_rows` takes less memory, but begins at the sheet's first row.
+            rows = piece.to_python(skip_empty_area=True) if done else islice(piece.iter_rows(), top, None)
+            yield from ([*before, *row, *after] for row in rows) if before or after else rows
+            done = bottom + 1
 
 
 def _xls_sheets(request: Request) -> Iterator[_Stored]:
@@ -172,7 +186,7 @@ def sheet_texts(request: Request) -> list[Sheet]:
         while not request.names_only and (block := list(islice(rows, _BLOCK_ROWS))):
             if (text_left := text_left - sum(len("".join(row).encode()) for row in block)) < 0:
                 raise too_much_text(request.text_bytes)
-            blocks.append(marshal.dumps(block))
+            blocks.append(zlib.compress(marshal.dumps(block), 1))
         sheets.append(Sheet(partial(rows_of, blocks), stored.name, stored.hidden, survey.hidden_rows, scaled, formats))
     return sheets
 

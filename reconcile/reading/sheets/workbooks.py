@@ -9,6 +9,7 @@ import os
 import pickle
 import subprocess
 import sys
+import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -32,6 +33,7 @@ class Request:
     names_only: bool = False
     is_form: bool = False
     unpacked_bytes: int = limits.UNPACKED_WORKBOOK_BYTES
+    piece_bytes: int = 8 * limits.MEGABYTE
 
     @property
     def text_bytes(self) -> int:
@@ -39,8 +41,8 @@ class Request:
 
 
 def rows_of(blocks: list[bytes]) -> Iterator[list[str]]:
-    """Each block is a run of rows, marshaled: a string for each cell would take five times the memory."""
-    return chain.from_iterable(map(marshal.loads, blocks))
+    """Each block is a run of rows, marshaled and compressed: a string for each cell would take 20 times the memory."""
+    return chain.from_iterable(map(marshal.loads, map(zlib.decompress, blocks)))
 
 
 def is_workbook(content: bytes) -> bool:

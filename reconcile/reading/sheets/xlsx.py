@@ -2,16 +2,19 @@
 
 calamine reads an error or an unsaved formula as a blank cell, and looks for each part only under its usual name.
 It also sets aside memory for the whole rectangle that a sheet's cells span, and for a copy of a shared text in each
-cell that has it, so both are measured first.
+cell that has it, so both are measured first. It takes about 100 bytes for each cell of the sheet that it is reading, so
+a long sheet is handed to it in pieces.
 """
 
 import io
+import math
 import posixpath
 import re
 import shutil
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import repeat
+from itertools import pairwise, repeat
 from typing import IO
 from urllib.parse import unquote
 from xml.etree import ElementTree
@@ -25,6 +28,7 @@ from reconcile.reading.sheets.cell_formats import BUILT_IN
 WORKBOOK, STYLES, STRINGS = "xl/workbook.xml", "xl/styles.xml", "xl/sharedStrings.xml"
 _LINKS = "xl/_rels/workbook.xml.rels"
 _SCHEMAS = "http://schemas.openxmlformats.org"
+_RELATIONSHIPS = f"{_SCHEMAS}/officeDocument/2006/relationships"
 _LARGEST_INDEX_BYTES = 64 * limits.MEGABYTE
 """The limit for a part that lists sheets, links or styles, since it is parsed whole."""
 
@@ -145,12 +149,39 @@ class Parts:
                     shutil.copyfileobj(source, target)
         return packed.getvalue()
 
+    def packed_in_pieces(self, cuts: Mapping[str, Sequence[int]]) -> bytes:
+        """A workbook whose sheets are the pieces of these sheets, in order. Each has the `Survey.cuts` given."""
+        workbook, links = ElementTree.Element("workbook", {"xmlns:r": _RELATIONSHIPS}), {}
+        for settings in self.workbook.iterfind("{*}workbookPr"):
+            ElementTree.SubElement(workbook, "workbookPr", date1904=settings.get("date1904", "0"))
+        listed, packed = ElementTree.SubElement(workbook, "sheets"), io.BytesIO()
+        with ZipFile(packed, "w", ZIP_DEFLATED, compresslevel=1) as archive:
+            pieces = (piece for name, own in cuts.items() for piece in self._pieces(self.sheets[name], own))
+            for number, piece in enumerate(pieces, 1):
+                link, part = f"piece{number}", f"xl/worksheets/sheet{number}.xml"
+                ElementTree.SubElement(listed, "sheet", {"name": link, "sheetId": str(number), "r:id": link})
+                links[link] = "worksheet", part
+                archive.writestr(part, piece)
+            archive.writestr("_rels/.rels", _listing({"main": ("officeDocument", WORKBOOK)}))
+            archive.writestr(_LINKS, _listing(links))
+            archive.writestr(WORKBOOK, ElementTree.tostring(workbook))
+            for part in filter(self.has, (STYLES, STRINGS)):
+                with self.open(part) as source, archive.open(part, "w") as target:
+                    shutil.copyfileobj(source, target)
+        return packed.getvalue()
+
+    def _pieces(self, part: str, cuts: Sequence[int]) -> Iterator[bytes]:
+        with self.open(part) as source:
+            opening = source.read(cuts[0] if cuts else 0)
+            for start, end in pairwise(cuts):
+                yield opening + source.read(end - start) + b"</sheetData></worksheet>"
+            yield opening + source.read()
+
 
 def _listing(links: dict[str, tuple[str, str]]) -> bytes:
     listing = ElementTree.Element("Relationships", xmlns=f"{_SCHEMAS}/package/2006/relationships")
     for link, (kind, part) in links.items():
-        address = f"{_SCHEMAS}/officeDocument/2006/relationships/{kind}"
-        ElementTree.SubElement(listing, "Relationship", Id=link, Type=address, Target=f"/{part}")
+        ElementTree.SubElement(listing, "Relationship", Id=link, Type=f"{_RELATIONSHIPS}/{kind}", Target=f"/{part}")
     return bytes(ElementTree.tostring(listing))
 
 
@@ -178,6 +209,10 @@ class Survey:
     hidden_rows: list[int] = field(default_factory=list)
     area: int = 0
     """How many cells there are from A1 to the last filled row and column."""
+    width: int = 0
+    """The last filled column."""
+    cuts: list[int] = field(default_factory=list)
+    """Where in the sheet's XML each piece's first row begins. Each piece's cells are below those of the one before."""
 
 
 def too_much_text(most_bytes: int) -> Unreadable:
@@ -185,14 +220,14 @@ def too_much_text(most_bytes: int) -> Unreadable:
     return Unreadable(f"{problem} Remove long text that many rows repeat, or split the table.", code="too_much_text")
 
 
-def surveys(parts: Parts, sheet_names: list[str], text_bytes: int) -> list[Survey]:
+def surveys(parts: Parts, sheet_names: list[str], text_bytes: int, piece_bytes: int) -> list[Survey]:
     """Surveys each sheet, and refuses the workbook if together they exceed a limit."""
     never_calculated = any(item.get("fullCalcOnLoad") in _TRUE for item in parts.workbook.iterfind("{*}calcPr"))
     codes = {str(style): code for style, code in enumerate(parts.format_codes())}
     long_texts = _long_texts(parts)
     found, area_left, text_left = [], limits.WORKBOOK_CELLS, text_bytes
     for name in sheet_names:
-        surveyor = _Surveyor(name, area_left, codes, Survey(never_calculated=never_calculated))
+        surveyor = _Surveyor(name, area_left, piece_bytes, codes, Survey(never_calculated=never_calculated))
         with parts.open(parts.sheets[name]) as part:
             for chunk in iter(partial(part.read, limits.MEGABYTE), b""):
                 if long_texts:
@@ -216,8 +251,11 @@ def _long_texts(parts: Parts) -> dict[bytes, int]:
 
 
 class _Surveyor:
-    def __init__(self, sheet_name: str, largest_area: int, codes: dict[str, str], found: Survey) -> None:
+    def __init__(
+        self, sheet_name: str, largest_area: int, piece_bytes: int, codes: dict[str, str], found: Survey
+    ) -> None:
         self.sheet_name, self.largest_area, self.codes, self.found = sheet_name, largest_area, codes, found
+        self.piece_bytes, self.next_cut, self.row_before_cut = piece_bytes, 0.0, 0
         self.code_above: dict[int, str] = {}
         self.row = self.column = self.last_row = self.last_column = 0
         self.columns: dict[str, int] = {}
@@ -241,6 +279,8 @@ class _Surveyor:
         elif name in ("v", "is", "f"):
             if self.row > self.last_row or self.column > self.last_column:
                 self.extend()
+            if self.row <= self.row_before_cut:  # The rows are out of order, so the sheet must be read whole.
+                self.found.cuts, self.next_cut = [], math.inf
             if name == "v" and self.cell_type == "e":
                 self.parser.CharacterDataHandler = self.error_text.append
                 self.parser.EndElementHandler = self.end_error
@@ -251,6 +291,9 @@ class _Surveyor:
         elif name == "row":
             self.row_digits = attributes.get("r") or str(self.row + 1)
             self.row, self.column = int(self.row_digits), 0
+            if (at := self.parser.CurrentByteIndex) >= self.next_cut and ("r" in attributes or not self.found.cuts):
+                self.found.cuts.append(at)
+                self.next_cut, self.row_before_cut = at + self.piece_bytes, self.last_row
             if attributes.get("hidden") in _TRUE:
                 self.found.hidden_rows.append(self.row)
         elif ":" in name:
@@ -277,7 +320,7 @@ class _Surveyor:
 
     def extend(self) -> None:
         self.last_row, self.last_column = max(self.row, self.last_row), max(self.column, self.last_column)
-        self.found.area = self.last_row * self.last_column
+        self.found.area, self.found.width = self.last_row * self.last_column, self.last_column
         if self.found.area > self.largest_area:
             problem = f'sheet "{self.sheet_name}" takes the workbook past {limits.WORKBOOK_CELLS:,} cells.'
             raise Unreadable(problem, code="too_many_cells_in_workbook", remedy=_READ_LESS)

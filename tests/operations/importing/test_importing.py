@@ -9,7 +9,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from reconcile.operations.book.book import Book
 from reconcile.operations.importing.import_postings import SINCE_REVERSED
+from reconcile.operations.importing.importing import ImportOptions, ImportRefused, import_files
+from reconcile.reading import limits
 from tests.support import POSTINGS_HEADER, WORKED, Desk
 from tests.support.ledgers import close_without_package
 from tests.support.reading import is_unchanged
@@ -255,3 +258,11 @@ def test_on_reopening_a_late_actual_takes_the_place_of_its_estimate(worked):
     assert (admin_cost(worked, "2025-04"), admin_cost(worked, "2025-05")) == ("487.00", "-7.00")
     worked.post("2025-04,RSCP,admin_cost,8,,Birch,F-3")
     assert "both count" in worked.close("2025-06", "--preview")["stops"][0]
+
+
+def test_comparing_with_the_book_lists_no_more_than_the_limit_of_errors(worked, monkeypatch):
+    monkeypatch.setattr(limits, "ERRORS", 3)
+    rows = (f"2015-0{month},RSCP,admin_cost,{cents},,,," for month in (1, 2, 3) for cents in (1, 2))
+    with pytest.raises(ImportRefused) as refusal:
+        import_files(Book(worked.folder), [worked.file("old.csv", POSTINGS_HEADER, *rows)], ImportOptions())
+    assert [fault.code for fault in refusal.value.faults] == ["too_many_errors", *["before_first_month"] * 3]
