@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from reconcile.operations.book.book import Book
+from reconcile.operations.book.book import open_book
 from reconcile.operations.importing.import_postings import SINCE_REVERSED
 from reconcile.operations.importing.importing import ImportOptions, ImportRefused, import_files
 from reconcile.reading import limits
@@ -264,5 +264,5 @@ def test_comparing_with_the_book_lists_no_more_than_the_limit_of_errors(worked, 
     monkeypatch.setattr(limits, "ERRORS", 3)
     rows = (f"2015-0{month},RSCP,admin_cost,{cents},,,," for month in (1, 2, 3) for cents in (1, 2))
     with pytest.raises(ImportRefused) as refusal:
-        import_files(Book(worked.folder), [worked.file("old.csv", POSTINGS_HEADER, *rows)], ImportOptions())
+        import_files(open_book(worked.folder), [worked.file("old.csv", POSTINGS_HEADER, *rows)], ImportOptions())
     assert [fault.code for fault in refusal.value.faults] == ["too_many_errors", *["before_first_month"] * 3]
