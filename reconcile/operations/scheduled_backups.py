@@ -94,7 +94,7 @@ def _checked_folder(book: Book, terms: BackupTerms, record: BackupRecord) -> Pat
     if folder.is_relative_to(own):
         make_folder(folder)
         return folder
-    command, browser = "Or change backups.folder.", _ANOTHER_FOLDER
+    command, browser = "To use another, change backups.folder.", _ANOTHER_FOLDER
     if folder.is_relative_to(book.folder.resolve()):
         code, problem = "backup_folder_in_book", "is among the book's own files."
         command = "Set backups.folder to the full path of a folder outside the book."
@@ -106,7 +106,7 @@ def _checked_folder(book: Book, terms: BackupTerms, record: BackupRecord) -> Pat
         browser = f"If it was emptied on purpose, put any backup in it. {browser}"
     else:
         return folder
-    raise Unavailable(f"The backup folder, {terms.folder}, {problem}", code=code, remedy=Remedy(command, browser))
+    raise Unavailable(f"The backup folder {problem}", code=code, remedy=Remedy(f"It is {folder}. {command}", browser))
 
 
 def _file_mode(book: Book, folder: Path) -> int:
@@ -194,9 +194,9 @@ def back_up_on_schedule(book: Book, in_effect: Terms, day: date) -> BackedUp:
     try:
         new = _make(book, terms, _checked_folder(book, terms, record))
     except OSError as error:
-        command = "Under systemd, a folder outside the book must be in the unit's ReadWritePaths."
-        remedy = Remedy(command, _ANOTHER_FOLDER) if terms.folder else None
-        problem = f"The backup could not be written to {book.folder / _place(terms)}. {file_trouble(error)}"
+        command = f"It was for {book.folder / _place(terms)}."
+        command += " Under systemd, that must be in the unit's ReadWritePaths." if terms.folder else ""
+        problem, remedy = f"The backup could not be written. {file_trouble(error)}", Remedy(command, _ANOTHER_FOLDER)
         raise Unavailable(problem, code="cannot_write", remedy=remedy) from error
     own = [old for old in record.made if old.place == new.place and (old.book == new.book or old.place == BACKUPS)]
     with book.database.reading() as connection:

@@ -99,7 +99,7 @@ def test_a_share_that_is_not_mounted_is_not_written_to_and_is_mailed_once(mailin
     share = mailing.root / "share"
     mailing.configure(f"backups.folder = '{share}'")
     assert [failure(mailing, day) for day in (1, 2)] == ["backup_folder_missing"] * 2
-    assert mailed() == 1 and not share.exists() and f"{share}, is not there" in mailing("status").err
+    assert mailed() == 1 and not share.exists() and str(share) in mailing("status").err
     share.mkdir()
     assert made(mailing, 2) and "backup" not in mailing("status").err
     share.rename(mailing.root / "unmounted")

@@ -132,8 +132,8 @@ def test_the_last_good_backup_and_a_failure_show_without_mail(empty_office, back
     last = read_record(desk.folder).last_good
     assert "Last good backup" in words(viewer.get("/")) and last.name in words(viewer.get("/jobs"))
     desk.configure(f"backups.folder = '{desk.root / 'Unmounted'}'")
-    assert "Unmounted" not in words(viewer.get("/"))
+    assert '/jobs#backups">See' not in viewer.get("/").text
     run_due(desk, "2025-02-01", status=1)
-    assert all("Unmounted, is not there" in words(viewer.get(path)) for path in ("/", "/jobs"))
+    assert all("backup folder is not there" in words(viewer.get(path)) for path in ("/", "/jobs"))
     status = desk("status", "--json").json
     assert status["last_backup"] == last.at and "Unmounted" in status["backup_failure"]
