@@ -20,7 +20,7 @@ GROUP = 61000
 needs_root = pytest.mark.skipif(os.name != "posix" or os.geteuid() != 0, reason="only root can act as other users")
 
 _LOADED_LATE = ["alembic.command", "alembic.config", "pandas", "typst", "docx", "xlsxwriter", "holidays", "pwd"]
-_LOADED_LATE += ["_strptime", "jobs.scheduler", __name__]
+_LOADED_LATE += ["_strptime", "jobs.scheduler", "tests.db.test_sharing"]
 _LOADED_LATE += [module.name for module in pkgutil.iter_modules(encodings.__path__, "encodings.")]
 
 
