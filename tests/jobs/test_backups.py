@@ -11,6 +11,7 @@ import pytest
 from jobs.scheduler import Scheduler
 from reconcile.operations import scheduled_backups
 from reconcile.operations.book.backup_record import read_record
+from reconcile.operations.book.damage import damaged_ledger
 from reconcile.operations.scheduled_backups import surplus
 from tests.support import Desk
 from tests.support.ledgers import tamper
@@ -79,6 +80,7 @@ def test_it_deletes_only_its_own_and_none_for_a_book_that_is_damaged_or_cut_shor
     assert made(worked, 6) and len(set(names(worked, "backups/*")) - good) == 1 and len(names(worked, "backups/*")) == 4
 
 
+@pytest.mark.slow
 def test_a_backup_that_the_disk_spoils_or_that_does_not_verify_is_not_good(worked, monkeypatch):
     worked.configure("backups.keep = 1")
     assert made(worked, 2)
@@ -104,6 +106,7 @@ def test_a_share_that_is_not_mounted_is_not_written_to_and_is_mailed_once(mailin
     assert made(mailing, 2) and "backup" not in mailing("status").err
     share.rename(mailing.root / "unmounted")
     share.mkdir()
+    assert read_record(mailing.folder).last_good.name in str(damaged_ledger(mailing.folder, is_sqlite=True))
     assert failure(mailing, 3) == "backup_folder_emptied" and mailed() == 1 and not list(share.iterdir())
     mailing("backup", "--out", share)
     assert made(mailing, 3) and len(list(share.iterdir())) == 2

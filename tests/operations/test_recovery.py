@@ -90,6 +90,11 @@ def test_an_emptied_postgresql_database_is_restored_in_place(desk, new_database,
     assert entries(desk)[:-1] == before
 
 
+def test_a_folder_with_another_programs_backups_is_no_damaged_book(worked):
+    worked("backup", "--out", archive := worked.root / "home/book/backups/backup-photos.zip")
+    assert run("restore", archive, "--book", archive.parents[1]).codes == ["would_overwrite"]
+
+
 def test_a_stopped_init_can_be_run_again(engine, desk, monkeypatch):
     def stop(*_):
         raise KeyboardInterrupt

@@ -4,7 +4,8 @@ import os
 from pathlib import Path
 
 from reconcile.errors import Refused, Remedy, Unavailable
-from reconcile.operations.book.backup_record import RECORD_FILE, newest_backup
+from reconcile.operations.book.backup_record import RECORD_FILE, newest_backup, read_record
+from reconcile.settings.book_toml import FILE_NAME
 
 CREATING = ".creating"
 """Marks a folder whose ledger is being made, and so may be empty."""
@@ -18,7 +19,8 @@ DAMAGED, HALF_RESTORED = "ledger_damaged", "restore_unfinished"
 def was_in_use(folder: Path) -> bool:
     """Whether the folder has what only a working book leaves there. A book.toml alone may be waiting for `init`."""
     has_subfolders = all((folder / name).is_dir() for name in ("inbox", "filings", "templates"))
-    return has_subfolders or (folder / RECORD_FILE).exists() or newest_backup(folder) is not None
+    has_settings = (folder / FILE_NAME).exists()
+    return (folder / RECORD_FILE).exists() or (has_settings and (has_subfolders or newest_backup(folder) is not None))
 
 
 def _command(archive: object, folder: Path) -> str:
@@ -34,6 +36,8 @@ def damaged_ledger(folder: Path, is_sqlite: bool) -> Refused:
             "Check that RECONCILE_DATABASE_URL names this book's database. If it does, stop the server and the "
             "scheduler, and set it to a new database unless this one has no tables."
         )
+    if (last := read_record(folder).last_good) and not os.access(last.path(folder), os.F_OK):
+        first += f" The scheduler's last backup, {last.path(folder)}, cannot be reached: connect its disk, if you can."
     which = "the newest backup" if newest else "your latest backup (none was found in the book's folder)"
     command = f"{first} Then restore {which}, which sets the folder's present files aside:"
     browser = "Ask whoever runs the server to restore the book from a backup."
