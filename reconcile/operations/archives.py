@@ -15,9 +15,9 @@ from typing import IO
 from sqlalchemy import Connection
 
 from db import bulk, schema
-from reconcile.errors import Invalid, Refused
+from reconcile.errors import UNFINISHED, Invalid, Refused
 from reconcile.operations.book.backup_record import BACKUPS
-from reconcile.operations.book.book import ID_FILE, SQLITE_FILE
+from reconcile.operations.book.book import ID_FILE, SQLITE_FILE, book_id
 from reconcile.operations.folders import staging_in, writing_to
 
 FORMAT = 1
@@ -96,8 +96,10 @@ def write_archive(folder: Path, connection: Connection, path: Path) -> None:
     if path.exists():
         raise Refused(f"{path} already exists. Choose another name for the backup.", code="would_overwrite")
     with writing_to(path.parent, "The backup"):
-        files = book_files(folder)
-        with staging_in(path.parent) as staging:
+        files, label = book_files(folder), f"backup-{(book_id(connection) or 'book')[:8]}-"
+        for left in path.parent.glob(f"{UNFINISHED}{label}*"):  # By a backup of this book that was killed.
+            shutil.rmtree(left, ignore_errors=True)
+        with staging_in(path.parent, label) as staging:
             bulk.snapshot(connection, copy := staging / SQLITE_FILE)
             _pack({SQLITE_FILE: copy, **files}, packed := staging / "packed")
             packed.rename(path)

@@ -276,6 +276,7 @@ def _restore_in(staging: Path, archive: Path, server: Database | None) -> Restor
     with database.reading() as connection:
         head = chain.head(connection)
     book = open_book(staging, database)
+    shutil.rmtree(staging / BACKUPS, ignore_errors=True)  # An upgrade's backup only repeats the archive.
     verified = _intact(book, problem)
     altered = [f"In the backup: {fault}" for fault in outside_changes(book)]
     for name in (INBOX, book.filings.name):

@@ -128,12 +128,12 @@ def _swap(new: Path, old: Path, folder: Path, names: Iterable[str], removing: It
 
 
 @contextmanager
-def staging_in(folder: Path) -> Iterator[Path]:
+def staging_in(folder: Path, label: str = "") -> Iterator[Path]:
     """A scratch folder whose files take `folder`'s permissions.
 
     On Windows, those of `tempfile` stay private to one user even after they are moved.
     """
-    staging = folder / f"{UNFINISHED}{uuid.uuid4().hex[:12]}"
+    staging = folder / f"{UNFINISHED}{label}{uuid.uuid4().hex[:12]}"
     make_folder(staging)
     try:
         yield staging

@@ -3,6 +3,7 @@
 Everything here that writes runs in the scheduler's turn, so two schedulers never make or delete the same backup.
 """
 
+import os
 import shutil
 import stat
 from collections.abc import Iterator, Sequence
@@ -28,7 +29,7 @@ from reconcile.operations.book.backup_record import (
 )
 from reconcile.operations.book.book import SQLITE_FILE, Book, book_id
 from reconcile.operations.book.mail_password import may_use_environment
-from reconcile.operations.folders import write_all, writers_only, writing_to
+from reconcile.operations.folders import writers_only, writing_to
 from reconcile.operations.verifying import verify
 from reconcile.sharing import make_folder, share
 
@@ -57,7 +58,11 @@ def _files_digest(folder: Path) -> str:
 def _save(book: Book, record: BackupRecord) -> None:
     with writing_to(book.folder, "The list of backups", "wait for the next pass"):
         (unfinished := book.folder / f"{RECORD_FILE}-new").unlink(missing_ok=True)
-        write_all(book.folder, {unfinished.name: record_bytes(record)})
+        with unfinished.open("wb") as file:
+            file.write(record_bytes(record))
+            file.flush()
+            os.fsync(file.fileno())
+        share(unfinished)
         unfinished.replace(book.folder / RECORD_FILE)
 
 

@@ -72,6 +72,16 @@ def test_neither_backup_nor_restore_overwrites(engine, worked):
     assert files(worked) == before
 
 
+def test_a_backup_clears_the_copy_of_the_ledger_that_a_killed_one_left(worked, monkeypatch):
+    with monkeypatch.context() as patch:  # A kill runs no cleanup.
+        patch.setattr(shutil, "rmtree", lambda *_, **__: None)
+        worked("backup")
+    (other := worked.folder / "backups/.unfinished-another-books").mkdir()
+    assert names(worked, "backups/.*/*") == ["ledger.sqlite"]
+    worked("backup")
+    assert list(worked.folder.glob("backups/.*")) == [other]
+
+
 def test_a_backup_leaves_out_earlier_backups_but_no_other_archive(worked):
     with zipfile.ZipFile(worked.folder / "invoices.zip", "w") as theirs:
         theirs.writestr("invoice.txt", "1")
@@ -194,6 +204,9 @@ def test_a_migration_takes_a_backup_first_or_does_not_happen(engine, worked, mon
     (copy := Desk(worked.root / "copy"))("restore", worked.folder / "backups" / name)
     copy("verify")
     assert before.endswith(entries(copy)[-2].hash)
+    (copy.folder / "ledger.sqlite").write_bytes(b"")
+    copy("restore", worked.folder / "backups" / name)
+    copy("verify")
 
 
 @pytest.mark.sqlite_only
