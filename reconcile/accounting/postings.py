@@ -96,6 +96,8 @@ class Lines:
     def take(self, positions: Sequence[int]) -> "Lines":
         if positions == range(len(self)):
             return self
+        if not len(positions):
+            return Lines()
         columns = (getattr(self, column.name) for column in fields(self))
         if 2 * len(positions) > len(self):  # One pass is then quicker than looking up each item of a `Deferred`.
             columns = (list(column) for column in columns)

@@ -6,7 +6,7 @@ bytes -> sheets of text cells (sheets/) -> the header and the file's type (rows/
 
 import re
 from array import array
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from itertools import starmap
@@ -189,8 +189,8 @@ def postings_of(entries: pd.DataFrame, chart: Chart, findings: Findings) -> dict
     groups = _placed_groups(entries, chart, findings)
 
     def by_heading(name: str, blank: object) -> Iterator[Deferred[Any]]:
-        column = entries[name].array if name in entries else None
-        return (Deferred(len(positions), partial(_values, column, positions, blank)) for positions in groups.values())
+        values_at = _values_of(entries[name].array, blank) if name in entries else lambda at: [blank] * len(at)
+        return (Deferred(len(positions), partial(values_at, positions)) for positions in groups.values())
 
     if "estimate" in entries:
         entries["estimate"] = entries["estimate"] == "yes"
@@ -200,15 +200,23 @@ def postings_of(entries: pd.DataFrame, chart: Chart, findings: Findings) -> dict
     return dict(zip(groups, lines, strict=True))
 
 
-def _values(column: ExtensionArray | None, positions: Integers, blank: object) -> list[Any]:
-    if column is None:
-        return [blank] * len(positions)
-    own = column[positions]
-    if isinstance(own, Texts):
-        return own.tolist()
-    if (missing := own.isna()).all():
-        return [blank] * len(positions)
-    return list((own.to_numpy(object, na_value=blank) if missing.any() else own.to_numpy()).tolist())
+def _values_of(column: ExtensionArray, blank: object) -> Callable[[Integers], Any]:
+    """Returns a function that lists a column's values at some positions."""
+    if isinstance(column, Texts):
+        return lambda positions: column[positions].tolist()
+    if isinstance(column, pd.Categorical):
+        categories, codes = column.categories.to_numpy(object), column.codes
+        return lambda positions: categories[codes[positions]].tolist()
+    missing = np.asarray(column.isna())
+    values = column.to_numpy(np.int64, na_value=0) if missing.any() else column.to_numpy()
+
+    def values_at(positions: Integers) -> Any:
+        own, is_missing = values[positions], missing[positions]
+        if is_missing.all():
+            return [blank] * len(positions)
+        return (np.where(is_missing, np.array(blank), own) if is_missing.any() else own).tolist()
+
+    return values_at
 
 
 def _keep_auctions(entries: pd.DataFrame, findings: Findings) -> None:

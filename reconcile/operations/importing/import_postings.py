@@ -239,7 +239,7 @@ class PostingPlan:
 
     def _reassign(self, heading: Heading, lines: Lines, held: Held, found: Match) -> None:
         """A row that would be skipped, but now names another auction, is a correction: it is reversed and reposted."""
-        if heading.kind not in tranche_fee.KINDS or found.conflicts or found.doubts:
+        if heading.kind not in tranche_fee.KINDS or not held.lines or found.conflicts or found.doubts:
             return
         for p, other in tranche_fee.reassigned(heading, lines, found.post, held.lines, found.reverse).items():
             if self.mode == "replace":
@@ -473,8 +473,8 @@ def _opening_notices(plan: PostingPlan) -> Iterator[Notice]:
     """Opening interest matters only in a book that begins between two compounding dates."""
     stated = {heading.service for heading in plan.file.postings if heading.kind == OPENING_INTEREST}
     stated |= {batch.deferral for batch in plan.ledger.batches if batch.kind == OPENING_INTEREST}
-    for (month, deferral, kind), cents in ((step.heading, sum(step.post.cents)) for step in plan.steps):
-        if kind in OPENINGS and cents:
+    for (month, deferral, kind), post, _ in plan.steps:
+        if kind in OPENINGS and sum(post.cents):
             matters = last_compounded(month, plan.ledger.settings.on(month, deferral).interest) != month
             if kind == OPENING_INTEREST and not matters:
                 yield f"{plan.file.name}: the opening interest of {deferral} has no effect: it compounds at once."

@@ -84,7 +84,7 @@ def _header_of(sheet: Sheet, reading: Reading) -> tuple[int, list[str], FileType
             raise Unreadable(problem, number, code="several_layouts", remedy=_CHOOSE_THE_LAYOUT)
         if saved:
             return number, row, saved[0]
-        complete = (file_type for file_type in reading.file_types if not _missing(file_type, names))
+        complete = (each for each in reading.file_types if all(_name_used(own, names) for own in each.required))
         fitting = [file_type for file_type in complete if set(file_type.never_has).isdisjoint(names)]
         if len(fitting) > 1:
             labels = " and of ".join(file_type.label for file_type in fitting)
