@@ -51,7 +51,8 @@ class SubledgerView:
         arrived = sources.arrivals(self.connection, priced) if priced else {}
         settings_on = settings_by_month(self.connection, self.group, arrived)
         records = {type: sources.versions(self.connection, type, self.before) for type in self.subledger.reads}
-        section_on = cache(lambda month: self.subledger.section(settings_on(month).on(month), now.on(month)))
+        section = self.subledger.section  # A function that held this view would make a cycle, and keep the whole book.
+        section_on = cache(lambda month: section(settings_on(month).on(month), now.on(month)))
         if not self.subledger.priced_by_charges:
             return Sources(records, section_on)
         # An import's group is without the charges that the import itself brings.

@@ -133,6 +133,14 @@ class Memory(Generic[T]):
         self.recall = recall
 
 
+@dataclass(frozen=True)
+class Kept:
+    """What has been worked out from one state of the book. A key must cover all else that its result depends on."""
+
+    pages: Memory[Response] = field(default_factory=lambda: Memory(PAGES_BYTES, lambda page: len(page.body)))
+    results: Memory[Any] = field(default_factory=lambda: Memory(RESULTS_KEPT))
+
+
 @dataclass
 class Site:
     """One book's server: the book, the logins, and results that are good until the book changes."""
@@ -151,9 +159,9 @@ class Site:
     page_turn: asyncio.Lock = field(default_factory=asyncio.Lock)
     at_exit: ExitStack = field(default_factory=ExitStack)
     """Closed when the server stops."""
-    pages: Memory[Response] = field(default_factory=lambda: Memory(PAGES_BYTES, lambda page: len(page.body)))
-    results: Memory[Any] = field(default_factory=lambda: Memory(RESULTS_KEPT))
-    """A key must cover everything that its result depends on; `Call.remember` adds the book's state."""
+    kept: Memory[Kept] = field(default_factory=lambda: Memory(1))
+    """For the book's latest state alone. A book never goes back to an earlier one, so their results are only weight."""
+    masks: Memory[dict[str, str]] = field(default_factory=lambda: Memory(len(_SPELLINGS)))
     _services: Memory[object] = field(default_factory=lambda: Memory(math.inf))
 
     def __post_init__(self) -> None:
@@ -191,9 +199,13 @@ class Call:
         """A cache key for the book as of this request, under the current book.toml."""
         return self.head, hashlib.sha256(self.book.book_toml()).digest()
 
+    @cached_property
+    def kept(self) -> Kept:
+        return self.site.kept.recall(self.state, Kept)
+
     def remember(self, key: Hashable, work: Callable[[], T]) -> T:
         """Caches a result for everyone until the audit trail or book.toml changes. Do not modify the result."""
-        return cast("T", self.site.results.recall((self.state, key), work))
+        return cast("T", self.kept.results.recall(key, work))
 
     @cached_property
     def ledger(self) -> Ledger:
@@ -226,7 +238,7 @@ class Call:
             texts |= {" ".join(text.split()): " ".join(masked.split()) for text, masked in texts.items()}
             return {str(spell(text)): str(spell(masked)) for text, masked in texts.items() for spell in spellings}
 
-        if masks := self.site.results.recall((self.head, "masked texts", media_type), spelled):
+        if masks := self.site.masks.recall((self.head, media_type), spelled):
             pattern = "|".join(map(re.escape, sorted(masks, key=len, reverse=True)))
             response.body = re.sub(pattern, lambda found: masks[found[0]], bytes(response.body).decode()).encode()
             response.headers["content-length"] = str(len(response.body))
@@ -348,9 +360,9 @@ def cached_page(page: Callable[..., Response]) -> Callable[..., Response]:
         if context.login.messages or context.form.is_sent or context.query.faulty or "as" in context.query:
             return page(context, *others, **path)
         outside = context.today, context.templates, context.inbox, record_version(context.book.folder)
-        key = (context.login.csrf, str(context.request.url), context.state, outside)
+        key = (context.login.csrf, str(context.request.url), outside)
         without_messages = replace(context, login=replace(context.login, messages=[]), key=_KEY_TO_COME)
-        saved = context.site.pages.recall(key, lambda: page(without_messages, *others, **path))
+        saved = context.kept.pages.recall(key, lambda: page(without_messages, *others, **path))
         if "location" in saved.headers:
             return saved
         body = bytes(saved.body).replace(f'"{_KEY_TO_COME}"'.encode(), f'"{context.key}"'.encode())

@@ -11,7 +11,7 @@ from reconcile.errors import Refused
 from reconcile.operations.reporting import FORMATS, build_report, import_file, prefill
 from reconcile.rendering.table import Report
 from reconcile.reports.declaration import Parameter, Prefill, ReportType, Values
-from reconcile.web.context import Memory, PageContext, Site
+from reconcile.web.context import Memory, PageContext
 from reconcile.web.forms import Fields
 from reconcile.web.rendering import download, report_download
 from reconcile.web.routing import Pages
@@ -30,7 +30,7 @@ def list_of_reports(context: PageContext) -> Response:
     return context.render("reports/reports.html", groups=groups)
 
 
-def _whole_reports(_: Site) -> Memory[Report]:
+def _whole_reports() -> Memory[Report]:
     """The latest reports, within a budget of rows, so that turning a page does not build one again."""
     return Memory(ROWS_KEPT, lambda report: 1_000 + sum(len(table.rows) for table in report.tables))
 
@@ -84,7 +84,7 @@ def _report_page(declared: ReportType, context: PageContext) -> Response:
     if not (form.empty or query.faulty) and all(values.get(p.name) is not None for p in parameters if p.required):
         key = declared.name, repr(values), context.is_viewer, context.today
         build = partial(build_report, context.book, declared, values, context.is_viewer)
-        report = partial(context.site.service(_whole_reports).recall, (context.state, key), build)
+        report = partial(context.remember("whole reports", _whole_reports).recall, key, build)
         try:
             if format:
                 return _download(report(), declared, values, format)
