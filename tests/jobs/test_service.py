@@ -1,13 +1,11 @@
-"""The service, several processes at once, and a few of the crash trials."""
+"""The service, and several processes at once."""
 
 import multiprocessing
 import queue
-import subprocess
 import sys
 import time
 from contextlib import ExitStack
 from datetime import date, datetime
-from pathlib import Path
 
 import pytest
 
@@ -15,8 +13,7 @@ from jobs.scheduler import running
 from reconcile.errors import Refused
 from reconcile.operations.book.book import open_book
 from reconcile.operations.job_log import job_history
-from scripts.trials.cluster import server_programs
-from tests.support import POSTINGS_HEADER, needs_program
+from tests.support import POSTINGS_HEADER
 from tests.support.ledgers import execute
 from tests.support.scheduler import JUNE_RATE, at_once, closed, drop, drop_june, entries, launch, names
 
@@ -135,29 +132,3 @@ def test_eight_processes_importing_and_closing_give_the_serial_result(engine, wo
     at_once(worked, *imports, *[("close", "--effective", "2025-06")] * 3, ("run-due", "--today", "2025-05-12"))
     assert worked.month("RSCP", "2025-05")["activity"] == "321.00" and closed(worked) == ["2025-06"]
     assert worked.close("2025-06")["charges"]["RSCP"]["rate"] == JUNE_RATE and "23 postings" in worked("verify").text
-
-
-def trials(on, kills=0, full_disks=0, restarts=0):
-    if on == "postgresql" and not server_programs():
-        needs_program("initdb")
-    options = [f"--engine={on}", f"--kills={kills}", f"--full-disks={full_disks}", f"--restarts={restarts}"]
-    command = [sys.executable, "-m", "scripts.crash_trials", *options]
-    ran = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True)
-    assert ran.returncode == 0, ran.stderr
-    return ran.stdout
-
-
-@pytest.mark.slow
-@posix_only
-@pytest.mark.parametrize("on", ["sqlite", "postgresql"])
-def test_kills_and_server_restarts(on):
-    said = trials(on, kills=3, restarts=2)
-    assert "kill -9: 3 passed" in said and (on == "sqlite" or "restart: 2 passed" in said)
-
-
-@pytest.mark.slow
-def test_a_full_disk(tmp_path):
-    mount = ["unshare", "--user", "--map-root-user", "--mount", "mount", "-t", "tmpfs", "tmpfs", tmp_path]
-    if sys.platform != "linux" or subprocess.call(mount, stderr=subprocess.DEVNULL):
-        pytest.skip("this machine allows no mount namespace")
-    assert "full disk: 3 passed" in trials("sqlite", full_disks=3)

@@ -1,0 +1,1 @@
+"""One seeded simulation of the whole service, with faults, checked against a model after every step."""

@@ -1,0 +1,75 @@
+"""A few seconds of the simulation on each engine, and its model against the manual's worked example."""
+
+import os
+import subprocess
+import sys
+from dataclasses import replace
+from datetime import date
+from fractions import Fraction
+from pathlib import Path
+
+import pytest
+
+from scripts.simulation.model import CHARGE, PRESETS, SERVICES, Billed, File, Item, Model
+from tests.support import needs_program
+
+ROOT = Path(__file__).parents[1]
+FEBRUARY, MAY, JUNE, SEPTEMBER = (2025 * 12 + month - 1 for month in (2, 5, 6, 9))
+
+
+def month_of_rows(month, collected):
+    dollars = {"supplier_payment": 9_300_000, "bgs_revenue": 9_000_000, "reconciliation_revenue": collected}
+    return File("", [(Item(month, "RSCP", kind, ""), 100 * amount) for kind, amount in dollars.items()])
+
+
+@pytest.fixture
+def june():
+    terms, months = replace(PRESETS[1], first_month=FEBRUARY, ceiling=Fraction("7.08")), range(FEBRUARY, SEPTEMBER + 3)
+    model = Model(terms, {"RSCP": 80_000_000, "CIEP": 0}, {"RSCP": Fraction("0.002"), "CIEP": Fraction(0)})
+    forecast = {(month, service): 10**8 for month in months for service in SERVICES}
+    records = File("", yields=dict.fromkeys(months, Fraction("5.4")), forecast=forecast)
+    rows = (month_of_rows(month, 180_000) for month in range(FEBRUARY, JUNE))
+    return model.imported([records, *rows]).closed(CHARGE, JUNE)
+
+
+def test_the_model_gives_the_worked_example(june):
+    assert june.balances("RSCP", MAY)[MAY - 1]["closing"] == 117_476_761
+    assert june.closes[0].charges["RSCP"]["rate"] == Fraction("0.00325")
+
+
+def test_the_model_gives_the_worked_back_interest(june):
+    may = june.entered(Item(FEBRUARY, "RSCP", "supplier_payment", "Twice"), -(10**8), True).balances("RSCP", MAY)[MAY]
+    assert (may["back_interest"], may["closing"]) == (-1_255_006, 28_332_864)
+
+
+def test_the_model_gives_the_worked_stay(june):
+    stay = File("", billed=[Billed("RSCP", date(2025, 6, 1), date(2025, 8, 31), Fraction("0.002"))])
+    model = june.imported([stay, *(month_of_rows(month, 180_000) for month in (JUNE, JUNE + 1))])
+    charge = model.closed(CHARGE, SEPTEMBER).closes[1].charges["RSCP"]
+    assert (charge["to_recover"], charge["rate"]) == (135_518_489, Fraction("0.00452"))
+
+
+def test_the_model_loads_none_of_the_product():
+    code = "import sys, scripts.simulation.model; sys.exit(bool({'reconcile', 'db', 'jobs'} & sys.modules.keys()))"
+    assert subprocess.call([sys.executable, "-c", code], cwd=ROOT) == 0
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
+@pytest.mark.parametrize("on", ["sqlite", "postgresql"])
+def test_a_year_with_faults(on, tmp_path):
+    from scripts.simulation.machine import server_programs
+
+    if on == "postgresql" and not server_programs():
+        needs_program("initdb")
+    as_root = ["--user", "--map-root-user"] if os.geteuid() else []
+    can_mount = not subprocess.call(["unshare", *as_root, "--mount", "mount", "-t", "tmpfs", "tmpfs", tmp_path])
+    options = [f"--engine={on}", "--years=1", "--faults=20", *([] if can_mount else ["--no-full-disks"])]
+    ran = subprocess.run(
+        [sys.executable, "-m", "scripts.simulation", *options], cwd=ROOT, capture_output=True, text=True
+    )
+    assert ran.returncode == 0, ran.stderr
+    total = next(line for line in ran.stdout.splitlines() if line.startswith("| **"))
+    kills, full_disks, crashes = map(int, total.strip("|").split("|")[-3:])
+    assert kills + full_disks + crashes >= 20
+    assert kills and bool(full_disks) == can_mount and bool(crashes) == (on == "postgresql")
