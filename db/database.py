@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from copy import copy
 from functools import lru_cache, partial
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ _LOGINS_LOCK = _ADVISORY_LOCK + 2
 LOGINS_FILE = ".logins.sqlite"
 """A backup leaves out every name that starts with a dot."""
 
+_RETRIES_IF_FORBIDDEN = 10
 _A_WRITER = "another import, close or other change to the book"
 _A_JOB = "the scheduler's pass or a backup"
 _A_PROGRAM = "another program that is using the book's ledger"
@@ -121,6 +123,7 @@ def _engine(location: Path | URL) -> Engine:
 @contextmanager
 def _begun_in_sqlite(engine: Engine, waiting_for: str, *statements: str) -> Iterator[Connection]:
     """Runs the statements that take a lock. Even connecting can find the file locked."""
+    refusals = count()
     for _ in attempts(waiting_for):
         with ExitStack() as held:
             try:
@@ -128,7 +131,10 @@ def _begun_in_sqlite(engine: Engine, waiting_for: str, *statements: str) -> Iter
                 for statement in statements:
                     connection.exec_driver_sql(statement).close()
             except DBAPIError as error:
-                if sqlite_files.is_busy(error):
+                code = getattr(error.orig, "sqlite_errorname", "")
+                # A log that another user has just made is not open to the group for a moment.
+                is_forbidden = code.startswith(("SQLITE_READONLY", "SQLITE_CANTOPEN"))
+                if code.startswith("SQLITE_BUSY") or (is_forbidden and next(refusals) < _RETRIES_IF_FORBIDDEN):
                     continue
                 raise
             yield connection
@@ -186,13 +192,13 @@ class Database:
         self._engine = self._readers = _engine(self._location)
         self._lock = _ADVISORY_LOCK
         self._copy: sqlite_files.Copy | None = None
-        self._prepare_copy: Callable[[Database], None] = lambda _: None
+        self._prepare_copy: Callable[[Database], None] | None = None
         self.if_damaged: Callable[[], Refused] | None = None
         """Once the ledger is known to have existed, gives the refusal for one that is lost or malformed."""
 
     def __reduce__(self) -> tuple[object, ...]:
         """A worker's process makes its own connections."""
-        return Database, (self._location,)
+        return Database, (self._location,), {"if_damaged": self.if_damaged, "_prepare_copy": self._prepare_copy}
 
     def for_logins(self) -> "Database":
         """Where sessions are kept, under a lock of their own. In SQLite that takes another file."""
@@ -244,6 +250,13 @@ class Database:
                 "people use, see Share the folder in docs/operations.md."
             )
 
+    def check_writable(self) -> None:
+        """Refuses a database that is read-only, or that is empty and not fit for a book."""
+        self._check_files_writable()
+        if not self._file:
+            with self._explained(), self._engine.connect() as connection:
+                _check_may_write(connection)
+
     def is_read_only(self) -> bool:
         if self._file:
             return sqlite_files.is_read_only(self._file)
@@ -260,7 +273,8 @@ class Database:
             if not ((own := self._copy) and own.is_current):
                 self._readers.dispose()  # Copying drops the locks of any connections from before it was read-only.
                 own = next(made for _ in attempts(_A_WRITER) if (made := sqlite_files.Copy(file)).is_whole)
-                self._prepare_copy(Database(own.file))
+                if self._prepare_copy:
+                    self._prepare_copy(Database(own.file))
                 self._copy = own
             engine = _engine(own.file)  # `own` keeps the copy until this transaction ends.
         with _begun_in_sqlite(engine, waiting_for, *statements) as connection:
@@ -269,7 +283,6 @@ class Database:
     def use_write_ahead_log(self) -> None:
         """Once, when an SQLite database is made: the file remembers it."""
         if self.is_sqlite:
-            self._check_files_writable()
             pragmas = ("PRAGMA page_size = 16384", "PRAGMA journal_mode = WAL")
             with self._explained(), _begun_in_sqlite(self._engine, _A_PROGRAM, *pragmas):
                 pass

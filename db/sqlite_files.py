@@ -34,10 +34,6 @@ def is_read_only(file: Path) -> bool:
     return _is_protected(file) or _is_protected(file.parent)
 
 
-def is_busy(error: BaseException) -> bool:
-    return getattr(getattr(error, "orig", error), "sqlite_errorname", "").startswith("SQLITE_BUSY")
-
-
 def create(file: Path) -> None:
     """SQLite's own files are never writable by their group, whatever the umask. Its log copies this one's mode."""
     with suppress(OSError):
@@ -92,7 +88,7 @@ class Copy:
     """
 
     def __init__(self, source: Path) -> None:
-        folder = Path(tempfile.mkdtemp(prefix="reconcile-"))
+        folder = Path(tempfile.mkdtemp(prefix="reconcile-copy-"))
         weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
         self.file, self._sources = folder / source.name, (source, wal := _log_files(source)[0])
         self._versions, header = [_version(path) for path in self._sources], _header(wal)

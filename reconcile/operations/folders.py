@@ -180,8 +180,11 @@ def writing_files(book: Book, what: str, folder: Path, again: str = _AGAIN) -> I
     """Holds the book's lock while files are written to a folder, and words any failure to write them.
 
     Only the holder of the lock writes in the book's own folders, so what a killed process left there is cleared first.
+    A read-only book's files can still be written elsewhere.
     """
-    with book.database.writing() as connection, writing_to(folder, what, again):
+    is_elsewhere = not folder.resolve().is_relative_to(book.folder.resolve())
+    commit = not (is_elsewhere and book.database.is_read_only())
+    with book.database.writing(commit) as connection, writing_to(folder, what, again):
         for own in (folder, folder.parent):
             if book.folder.resolve() in own.resolve().parents:
                 for staging in own.glob(f"{UNFINISHED}*"):

@@ -149,6 +149,7 @@ def test_a_read_only_book_is_read_verified_and_backed_up(public, worked_folder, 
     ANN(folder, "verify")
     ANN(folder, "import", fee(public, 200), "--dry-run")
     ANN(folder, "backup", "--out", out / "a.zip")
+    ANN(folder, "journal", "--month", "2025-02", "--preview", "--out", out)
     for command in (["import", fee(public, 200)], ["close", "--effective", "2025-06"], ["backup"], ["init"]):
         ANN(folder, *command, refused="read_only")
     assert everything(folder) == before

@@ -7,6 +7,7 @@ import encodings
 import multiprocessing
 import os
 import pkgutil
+import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -33,7 +34,8 @@ def _become(user):
 
 
 def _command(arguments):
-    result = run(*arguments)
+    with tempfile.TemporaryDirectory() as tempfile.tempdir:  # A forked process does not clean up as it exits.
+        result = run(*arguments)
     return result.status, result.out, result.err, result.refusal and result.codes
 
 

@@ -118,8 +118,10 @@ def create_book(
         )
         raise Invalid(f"{found}.", code="preset_needed", remedy=remedy)
 
+    book.database.check_writable()
     make_folder(folder)
     (folder / CREATING).touch()
+    share(folder / CREATING)
     book.database.use_write_ahead_log()
     with book.database.writing() as connection:
         if is_new := schema.revision(connection) is None:
