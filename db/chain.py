@@ -12,6 +12,7 @@ from typing import Any, ClassVar, Literal, TypeVar
 
 from cachetools import LRUCache
 from pydantic import BaseModel, ConfigDict
+from pydantic_core import from_json
 from sqlalchemy import Connection, Select, select
 
 from db.reading_once import Growing, kept
@@ -117,7 +118,10 @@ class Entry:
     def content(self) -> dict[str, Any]:
         if self.hash != self.due_hash:
             raise Refused(f"Entry {self.id} of the ledger has been altered.", code="ledger_altered", remedy=RUN_VERIFY)
-        content: dict[str, Any] = json.loads(self.body)
+        try:
+            content: dict[str, Any] = from_json(self.body)
+        except ValueError:  # The quicker parser refuses half of a surrogate pair.
+            content = json.loads(self.body)
         if content["version"] > BODY_VERSION:
             raise Refused(NEWER_RELEASE, code="newer_release")
         return content
@@ -164,6 +168,10 @@ def _entry_of(row: Sequence[Any]) -> Entry:
     return found
 
 
+def _entries_of(rows: Sequence[Sequence[Any]]) -> list[Entry]:
+    return list(map(_entry_of, rows))
+
+
 def _query(*types: EntryType, before: int | None = None) -> Select[Any]:
     query = select(ENTRY).where(ENTRY.c.type.in_(types)) if types else select(ENTRY)
     return query if before is None else query.where(ENTRY.c.id < before)
@@ -171,7 +179,7 @@ def _query(*types: EntryType, before: int | None = None) -> Select[Any]:
 
 def entries(connection: Connection, *types: EntryType, before: int | None = None) -> list[Entry]:
     """In order; of every type unless some are named."""
-    own = kept(connection, (ENTRY, types), lambda: Growing(_query(*types), lambda rows: list(map(_entry_of, rows))))
+    own = kept(connection, (ENTRY, types), lambda: Growing(_query(*types), _entries_of))
     found = own.read(connection, before)
     return list(found if before is None else found[: bisect_left(found, before, key=lambda entry: entry.id)])
 
@@ -180,6 +188,12 @@ def entries_saying(connection: Connection, type: EntryType, key: str, number: in
     """In order, those whose body gives a key this number. It saves decoding all the others."""
     words = f'"{key}":{number},'
     return [entry for entry in entries(connection, type) if words in entry.body]
+
+
+def entries_containing(connection: Connection, type: EntryType, text: str) -> list[Entry]:
+    """In order, those whose body has a text. The others are not fetched."""
+    query = _query(type).where(ENTRY.c.body.contains(text, autoescape=True))
+    return list(kept(connection, (ENTRY, type, text), lambda: Growing(query, _entries_of)).read(connection))
 
 
 def ids(connection: Connection, *types: EntryType) -> set[int]:

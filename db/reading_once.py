@@ -29,9 +29,9 @@ class Growing(Generic[Value]):
     """The results of a query, whose first column is its table's id, with the values that `convert` makes of them."""
 
     def __init__(self, query: Select[Any], convert: Callable[[Sequence[Row[Any]]], list[Value]]) -> None:
-        self._id = query.selected_columns[0]
-        self._query, self._convert = query.order_by(self._id), convert
+        self._query, self._convert = query, convert
         self._values: list[Value] = []
+        self._last_id: int | None = None
         self._last_entry: int | None = None
 
     def read(self, connection: Connection, before: int | None = None) -> Sequence[Value]:
@@ -39,8 +39,9 @@ class Growing(Generic[Value]):
         if before is None or self._last_entry is None or before > self._last_entry + 1:
             if before is not None:
                 self._last_entry = connection.scalar(select(func.max(ENTRY.c.id)))
-            query = self._query.where(self._id > self._last_id) if self._values else self._query
-            if rows := connection.execute(query).all():
+            id = self._query.selected_columns[0]
+            query = self._query if self._last_id is None else self._query.where(id > self._last_id)
+            if rows := connection.execute(query.order_by(id)).all():
                 self._values += self._convert(rows)
-                self._last_id: int = rows[-1][0]
+                self._last_id = rows[-1][0]
         return self._values

@@ -11,11 +11,13 @@ from typing import Any, NamedTuple
 from pydantic_core import from_json, to_json
 from sqlalchemy import Connection, Row, Select, func, select
 
-from db.chain import Body, Entry, entries
+from db.chain import Body, Entry, entries, entries_containing
 from db.reading_once import Growing, kept
 from db.schema import ENTRY, FILE, RECORD, SOURCE
 from reconcile.accounting.controls import ControlKey, ControlType, Withdrawal
+from reconcile.accounting.interest import DAYS_TO_FIND_A_YIELD
 from reconcile.accounting.records import IDENTIFIED_TYPES, FigureSource, Record, RecordType, current_key
+from reconcile.accounting.units import Month
 from reconcile.errors import RUN_VERIFY, Refused
 
 
@@ -49,7 +51,8 @@ def of_entry(entry: Entry, *types: str) -> list[Source]:
 
 def names(connection: Connection) -> dict[int, str]:
     """By source, those of an entry that is not yet sealed too."""
-    return {row.id: row.name for row in connection.execute(select(SOURCE.c.id, SOURCE.c.name))}
+    query = select(SOURCE.c.id, SOURCE.c.name)
+    return dict(kept(connection, names, lambda: Growing(query, lambda rows: list(map(tuple, rows)))).read(connection))
 
 
 def type_of(connection: Connection, source_id: int) -> str:
@@ -140,8 +143,8 @@ def versions(
 class _Replay:
     """Goes on from the entry for which it was last asked, so that walking through the book reads each record once."""
 
-    def __init__(self, type: RecordType, from_key: str | None) -> None:
-        self._type, self._records = type, Growing(_record_query(type, from_key), partial(_records_of, type))
+    def __init__(self, type: RecordType, query: Select[Any]) -> None:
+        self._type, self._records = type, Growing(query, partial(_records_of, type))
         self._count, self._newest = 0, dict[str, list[Record]]()
 
     def versions(self, connection: Connection, before: int | None) -> dict[str, list[Record]]:
@@ -154,11 +157,22 @@ class _Replay:
         return self._newest.copy()
 
 
-def kept_versions(
-    connection: Connection, type: RecordType, before: int | None = None, from_key: str | None = None
-) -> dict[str, list[Record]]:
+def kept_versions(connection: Connection, type: RecordType, before: int | None = None) -> dict[str, list[Record]]:
     """`versions`, for a type that is read often. Its records stay in memory until the transaction ends."""
-    return kept(connection, (RECORD, type, from_key), lambda: _Replay(type, from_key)).versions(connection, before)
+    return kept(connection, (RECORD, type), lambda: _Replay(type, _record_query(type))).versions(connection, before)
+
+
+def reset_yields(connection: Connection, since: Month, before: int | None = None) -> dict[str, list[Record]]:
+    """The yields that can set a rate: those of each month's first days. Today's book also has its latest yield."""
+
+    def replay() -> _Replay:
+        is_early = func.substr(RECORD.c.key, 9, 2) <= f"{DAYS_TO_FIND_A_YIELD:02}"
+        return _Replay("yield", _record_query("yield", since).where(is_early))
+
+    found = kept(connection, (RECORD, "yield", since), replay).versions(connection, before)
+    if before is None and (later := versions(connection, "yield", from_key=max(found, default=since))):
+        found[max(later)] = later[max(later)]
+    return found
 
 
 def all_versions(connection: Connection, type: RecordType) -> dict[str, list[list[Record]]]:
@@ -193,11 +207,13 @@ def withdrawals(connection: Connection, before: int | None = None) -> list[Withd
     return list(map(withdrawal_in, entries(connection, "withdraw figure", before=before)))
 
 
+def imports_with(connection: Connection, key: str) -> list[Entry]:
+    """The imports whose body has a table under a key. A body can be long, so only likely ones are fetched."""
+    return [entry for entry in entries_containing(connection, "import", f'"{key}":{{') if key in entry.content]
+
+
 def manual_entries(connection: Connection) -> list[Entry]:
-    """Finds the manual entries among the imports. An import's body can be long, so only likely ones are fetched."""
-    query = select(ENTRY).where(ENTRY.c.type == "import", ENTRY.c.body.contains('"manual":{')).order_by(ENTRY.c.id)
-    found = (Entry(**row) for row in connection.execute(query).mappings())
-    return [entry for entry in found if "manual" in entry.content]
+    return imports_with(connection, "manual")
 
 
 def manual_source_ids(connection: Connection) -> set[int]:

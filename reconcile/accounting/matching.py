@@ -150,6 +150,16 @@ def group_of(lines: Lines, position: int) -> tuple[str, str]:
     return fold(lines.counterparty[position]), fold(lines.reference[position])
 
 
+def likenesses(lines: Lines) -> Iterator[Hashable]:
+    """A held row can affect the outcome for a line only if the two have one of these in common."""
+    name_of = cache(company)
+    for party, reference, cents in zip(lines.counterparty, lines.reference, lines.cents, strict=True):
+        if number := document(fold(reference)):
+            yield number
+        else:
+            yield from (("counterparty", name_of(fold(party))), ("amount", abs(cents)))
+
+
 def _figures(lines: Lines, positions: Iterable[int]) -> _Rows:
     return {p: figures(lines, p) for p in positions}
 

@@ -77,10 +77,11 @@ def first_findings(check: str, problems: Iterator[str]) -> Iterator[Fault]:
 
 
 class _Totals:
-    """One service's own deferral, by the month to which each row belongs."""
+    """One service's own deferral, by the month to which each row belongs, from a month on."""
 
-    def __init__(self, group: DeferralGroup, service: str) -> None:
-        batches, kinds = group.batches, group.settings.chart.kinds
+    def __init__(self, group: DeferralGroup, service: str, since: Month) -> None:
+        earliest, kinds = since.plus(-1), group.settings.chart.kinds  # An estimate reverses in the next month.
+        batches = [batch for batch in group.batches if batch.month >= earliest]
         self.sales_kind = BGS_REVENUE if service in SERVICES else RECONCILIATION_REVENUE
         # A late actual figure, and the reversal of its estimate, both belong to the estimate's month.
         trued_up = {batch.heading for batch in batches if batch.late and batch.timing == "actual"}
@@ -198,7 +199,7 @@ def _forecast(charge: Charge, window: Sequence[Month], totals: _Totals, terms: R
 def _late_rows(batches: Sequence[Batch], window: Sequence[Month]) -> Iterator[Fault]:
     late = defaultdict(list)
     for batch in net_of_moves(batches):
-        if batch.late and batch.posted_month in window:
+        if batch.posted_month in window and batch.late:
             late[batch.deferral, batch.posted_month, batch.month].append(batch)
     for (deferral, posted, month), found in sorted(late.items()):
         count, effect = sum(batch.count for batch in found), as_usd(sum(batch.effect_cents for batch in found))
@@ -207,7 +208,8 @@ def _late_rows(batches: Sequence[Batch], window: Sequence[Month]) -> Iterator[Fa
 
 
 def one_sided_transmission(batches: Sequence[Batch], months: Iterable[Month], service: str) -> Iterator[Fault]:
-    held, months, kinds = headings_with_rows(batches), list(months), ("transmission_cost", "transmission_revenue")
+    months, kinds = list(months), ("transmission_cost", "transmission_revenue")
+    held = headings_with_rows([batch for batch in batches if batch.kind in kinds])
     months_with = {kind: {month for month in months if Heading(month, service, kind) in held} for kind in kinds}
     for has, missing in permutations(kinds):
         if found := months_with[has] - months_with[missing]:
@@ -222,7 +224,8 @@ def imported_and_computed(batches: Sequence[Batch], headings: Collection[Heading
     """Finds kinds that are both imported and computed. An import refuses that, unless a name is spelled two ways."""
     imported: Counter[Heading] = Counter()
     computed: Counter[Heading] = Counter()
-    for batch in batches:
+    months = {heading.month for heading in headings}
+    for batch in (batch for batch in batches if batch.month in months):
         if batch.role == "computed" and batch.kind != POWER_SUPPLY_COST:  # A swap posts beside its purchases.
             computed[batch.heading] += batch.cents
         elif batch.role in ("row", "replacement") and batch.timing == "actual":
@@ -250,7 +253,8 @@ def _review_months(
     group: DeferralGroup, window: Sequence[Month], terms: ReviewTerms, charges: Mapping[str, Charge]
 ) -> Iterator[Fault]:
     for service in group.settings.services:
-        totals = _Totals(group, service)
+        months = [*window, *(charges[service].forecasts if service in charges else ())]
+        totals = _Totals(group, service, min(months, default=group.first_open).plus(-12))
         if service in SERVICES:  # Another program's costs need not follow sales.
             yield from _per_kwh(service, window, totals, terms)
         yield from _reconciliation_revenue(group, service, window, totals, terms)

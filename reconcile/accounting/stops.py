@@ -225,7 +225,7 @@ def _only_earlier_invoices(
     group: DeferralGroup, window: Sequence[Month], estimates: Sequence[Estimate]
 ) -> Iterator[_Questioned]:
     """Such a month looks complete. Matching an invoice to an estimate can be wrong, so this can be accepted."""
-    own = headings_with_own_rows(group.batches, estimates)
+    own = headings_with_own_rows(group.batches, estimates) if estimates else set()
     for service, month in product(group.settings.services, window):
         for kinds in needed_kinds(group, service, month):
             headings = {Heading(month, service, kind) for kind in kinds}

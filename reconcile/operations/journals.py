@@ -7,6 +7,7 @@ writes them.
 import hashlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from sqlalchemy import Connection
@@ -62,10 +63,14 @@ def journal_in(entry: chain.Entry) -> list[JournalEntry]:
     return list(entry.read(JournalBody).journal)
 
 
+def _exported_in(entry: chain.Entry) -> list[ExportedEntry]:
+    return [ExportedEntry(exported, signature(entry)) for exported in journal_in(entry)]
+
+
 def exported_entries(connection: Connection, before: int | None = None) -> list[ExportedEntry]:
     """Includes the entries of each close, even a reopened one, since someone may have booked them."""
     entries = chain.entries(connection, "journal", "close", before=before)
-    return [ExportedEntry(exported, signature(entry)) for entry in entries for exported in journal_in(entry)]
+    return [item for entry in entries for item in entry.once(ExportedEntry, partial(_exported_in, entry))]
 
 
 def _series(group: DeferralGroup) -> str:
@@ -73,10 +78,11 @@ def _series(group: DeferralGroup) -> str:
 
 
 def not_yet_exported(
-    connection: Connection, prepared: Iterable[JournalEntry], before: int | None = None
+    connection: Connection, prepared: Sequence[JournalEntry], before: int | None = None
 ) -> list[JournalEntry]:
     """Leaves out of a prepared close's entries those that a month's close has since exported, exactly as they were."""
-    exported = [item.entry for item in exported_entries(connection, before)]
+    months = {entry.month for entry in prepared}
+    exported = [item.entry for item in exported_entries(connection, before) if item.entry.month in months]
     return [entry for entry in prepared if entry not in exported]
 
 
@@ -104,7 +110,7 @@ def entries_due(
         settings = settings_on(month) if deferral in settings_on(month).chart.deferrals else group.settings
         return settings.on(month, deferral).accounts
 
-    roll_forward, series = group.roll_forward(months[-1]), _series(group)
+    roll_forward, series = group.roll_forward(months[-1], since=min(months)), _series(group)
     exported = [*(item.entry for item in exported_of(connection, group)), *booked]
     exported += (
         e for made in histories_in_effect(connection, group.settings.declared_charge) for e in made.body.journal
@@ -134,7 +140,7 @@ def journal_of(
     entries = [item for item in earlier if item.entry.series == _series(group) and item.entry.month in months]
     entries += [ExportedEntry(entry, None) for entry in new]
     entries.sort(key=lambda item: (item.entry.month, item.entry.number))
-    roll_forward: RollForward = within(group.roll_forward(months[-1]), months) if months else {}
+    roll_forward: RollForward = within(group.roll_forward(months[-1], months[0]), months) if months else {}
     computed = [row for row in postings if row.formula]
     complete = group.booked_before.isdisjoint(months)
     return Journal(group.settings.company, entries, roll_forward, computed, mark, complete, group.settings.journal)

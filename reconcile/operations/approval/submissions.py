@@ -416,10 +416,14 @@ def submissions(connection: Connection, kind: type[AnySubmission], before: int |
     if chain.latest(connection, kind.entry_type, before) is None:
         return []
     found: list[AnySubmission] = []
+    still_pending: list[int] = []
     types = (kind.entry_type, kind.rejection_type, WithdrawBody.entry_type, *kind.ending_types)
     for entry in chain.entries(connection, "approval", *types, before=before):
-        found = [replace(old, ended_by=entry) if old.is_pending and _ends(entry, old) else old for old in found]
+        for position in [position for position in still_pending if _ends(entry, found[position])]:
+            found[position] = replace(found[position], ended_by=entry)
+            still_pending.remove(position)
         if entry.type == kind.entry_type:
+            still_pending.append(len(found))
             found.append(kind(entry))
     return found
 

@@ -336,10 +336,10 @@ def settings_by_month(
 
 
 def load_ledger(connection: Connection, settings: Settings, before: int | None = None) -> Ledger:
-    # A download holds yields back to 1976, and no reset date is more than a year before the book.
-    earliest = {"yield": settings.first_month.plus(-12)}
     versions = partial(sources.kept_versions, connection, before=before)
-    records = {type: versions(type, from_key=earliest.get(type)) for type in get_args(RevisableType)}
+    records = {type: versions(type) for type in get_args(RevisableType) if type != "yield"}
+    # A download holds yields back to 1976, and no reset date is more than a year before the book.
+    records["yield"] = sources.reset_yields(connection, settings.first_month.plus(-12), before)
     withdrawals = sources.withdrawals(connection, before)
     records |= {type: without_withdrawn(records[type], withdrawals) for type in NOUNS}
     closes = [close.record.close for close in stored_closes(connection, before) if not close.reopening]

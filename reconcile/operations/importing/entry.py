@@ -6,6 +6,7 @@ Books hold the keys of these bodies, so none is ever renamed, and a new one need
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from typing import Literal, NamedTuple
 
 from sqlalchemy import Connection
@@ -142,7 +143,11 @@ class ImportBody(Body):
 
 def layouts_used(imports: Iterable[Entry]) -> dict[int, LayoutUse]:
     """How these imports read their exports, by the id of each file's source."""
-    return {source: use.restored() for entry in imports for source, use in entry.read(ImportBody).layouts.items()}
+
+    def used_by(entry: Entry) -> dict[int, LayoutUse]:
+        return {source: use.restored() for source, use in entry.read(ImportBody).layouts.items()}
+
+    return {id: use for entry in imports for id, use in entry.once(LayoutUse, partial(used_by, entry)).items()}
 
 
 class Reversal(NamedTuple):

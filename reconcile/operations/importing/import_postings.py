@@ -20,6 +20,7 @@ from reconcile.accounting.postings import DETAILS, Heading, Held, Lines, by_head
 from reconcile.accounting.units import Month, as_usd
 from reconcile.errors import Advice, Fault, Notice, Remedy
 from reconcile.operations.importing.entry import Reversal, reversals
+from reconcile.operations.importing.related import related_batches
 from reconcile.reading import limits
 from reconcile.reading.files import ReadFile
 from reconcile.reading.findings import too_many_errors
@@ -204,10 +205,13 @@ class PostingPlan:
     def reversed(self) -> int:
         return sum(len(ids) for step in self.steps for _, _, ids in step.reverse)
 
-    def _held(self, heading: Heading, manual: bool = False) -> Held:
-        """The book's imported rows, or its manual entries, without those that the plan reverses."""
+    def _held(self, heading: Heading, manual: bool = False, like: Lines | None = None) -> Held:
+        """The book's imported rows, or its manual entries, without those that the plan reverses.
+
+        With `like`, it may leave out rows that have nothing in common with those lines.
+        """
         batches = [batch for batch in self._booked[heading] if (batch.source_id in self._manual_sources) == manual]
-        held = postings.held(self.connection, batches)
+        held = postings.held(self.connection, related_batches(self.connection, batches, like) if like else batches)
         if self._taken_out:
             held = held.without([position for position, id in enumerate(held.ids) if id in self._taken_out])
         return duplicates.not_reversed(held) if manual else held
@@ -251,8 +255,10 @@ class PostingPlan:
 
     def _compare(self, heading: Heading, outdated: set[int]) -> None:
         file, mode, group, faults_before = self.file, self.mode, self.ledger.group(heading.service), len(self.faults)
-        lines, held, manual = file.postings.get(heading, Lines()), self._held(heading), self._held(heading, True)
-        before = self._accruals(_months_on(heading, -1))
+        lines, before = file.postings.get(heading, Lines()), self._accruals(_months_on(heading, -1))
+        needs_every_row = outdated or heading.kind in OPENINGS
+        like = None if needs_every_row else joined([lines, before.outstanding]) if before.outstanding else lines
+        held, manual = self._held(heading, like=like), self._held(heading, True)
         reversing = reversals_of(before.outstanding, lines)
         entered = entered_lines(lines, reversing, held.lines, manual.lines)
         is_computed = held.replaced and any(batch.role == "computed" for batch in self._booked[heading])

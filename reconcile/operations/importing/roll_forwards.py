@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sqlalchemy import Connection
 
-from db import chain, postings, sources
+from db import postings, sources
 from reconcile.accounting.chart import OPENINGS
 from reconcile.accounting.ledger import Ledger
 from reconcile.accounting.matching import identities
@@ -111,8 +111,8 @@ def counted_twice(
     added = [batch for batch in new if batch.role != "replacement" and batch.cents and batch.kind not in OPENINGS]
     months = {(batch.deferral, batch.month) for batch in added}
     held = [batch for batch in before if (batch.deferral, batch.month) in months]
-    entries = (chain.entry(connection, id) for id in {batch.entry_id for batch in held if batch.role == "row"})
-    earlier = layouts_used(entry for entry in entries if entry and entry.type == "import")
+    ids = {batch.entry_id for batch in held if batch.role == "row"}
+    earlier = layouts_used(entry for entry in sources.imports_with(connection, "layouts") if entry.id in ids)
     if not (workbooks := _from_roll_forwards({**earlier, **uses})):
         return
     alike = defaultdict[tuple[Heading, bool], list[Batch]](list)
