@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 from benchmarks.inputs import SEED, SERVICES
 from reconcile.accounting.units import Month, dollars
 from reconcile.operations.book.book import Book, open_book
+from reconcile.operations.book.creating import create_book
 from reconcile.operations.book.state import StoredClose, StoredMonth
 from reconcile.operations.closing.close import CloseRequest, propose, store_close
 from reconcile.operations.closing.filings import stored_filing
@@ -64,7 +65,7 @@ def _files(work: Path, random: Random, month: Month, first: Month) -> Iterator[P
 
 
 class _Packages:
-    """Rendering hundreds would take most of an hour. Between those that are rendered, each is the last, made unique."""
+    """Renders a few packages. To save minutes, each of the others is the last that was rendered, made unique."""
 
     def __init__(self, book: Book) -> None:
         self._book = book
@@ -99,12 +100,11 @@ def _close_month(book: Book, packages: _Packages, month: Month) -> None:
 
 
 def make_book(folder: Path, closes: int) -> None:
-    from reconcile.cli.main import main
-
     first, random, work = OPEN[0].plus(-3 * closes), Random(SEED), folder / "imported"
     work.mkdir(parents=True)
-    write(folder / "book.toml", 'preset = "pseg"', 'company = "Example Electric Company"', f'first_month = "{first}"')
-    main(["init", "--book", str(folder)])
+    settings = 'company = "Example Electric Company"', f'first_month = "{first}"', "backups.scheduled = false"
+    write(folder / "book.toml", 'preset = "pseg"', *settings)
+    create_book(folder)
     packages = _Packages(book := open_book(folder))
     for count, month in enumerate(first.through(OPEN[-1]), 1):
         import_files(book, list(_files(work, random, month, first)), ImportOptions(accept=REASON))
@@ -112,6 +112,6 @@ def make_book(folder: Path, closes: int) -> None:
             _close_month(book, packages, month)
             if count % 3 == 0:
                 _close_quarter(book, packages, month.plus(2))
-        if count % 90 == 18:
+        if count % 90 == 45:  # A package grows with the book's history.
             packages.last.clear()
     write_unwritten(book)

@@ -33,14 +33,14 @@ class AlteredRows(Fault):
 def _row_damage(
     connection: Connection, table: Table, sealed: Mapping[int, _Row], name_of: Callable[[int], str]
 ) -> Iterator[Fault]:
-    names = [str(name) for name in table.c.keys()]  # noqa: SIM118
-    stored = {row[0]: dict(zip(names, row, strict=True)) for row in connection.execute(select(table)).all()}
+    names = [str(column.name) for column in table.c]
+    stored, as_row = {row[0]: row for row in connection.execute(select(table)).all()}, itemgetter(*names)
     for id, row in sealed.items():
-        if (found := stored.get(id)) == row:
-            continue
-        if found is None:
+        if (found := stored.get(id)) is None:
             yield Fault(f"{name_of(id)} was deleted.", code="row_deleted")
-        elif changed := [f"{key} is {found[key]}, was {row[key]}" for key in row if found[key] != row[key]]:
+        elif found != as_row(row):
+            cells = zip(names, found, strict=True)
+            changed = (f"{key} is {value}, was {row[key]}" for key, value in cells if value != row[key])
             yield Fault(f"{name_of(id)} was altered: {'; '.join(changed)}.", code="row_altered")
     for id in sorted(stored.keys() - sealed.keys()):
         yield Fault(f"No intact entry wrote row {id} of the {table.name} table.", code="row_added")
@@ -85,7 +85,7 @@ class Audit:
         self._sources = {source["id"]: source for entry in self.intact.values() for source in entry.content["sources"]}
         batches = (batch for entry in self.intact.values() for batch in entry.content["batches"])
         added: _Row = {"interest_from": None}  # By format 0006.
-        self._batches = {batch["id"]: {**added, **batch} for batch in batches}
+        self._batches = {batch["id"]: batch if "interest_from" in batch else {**added, **batch} for batch in batches}
 
     def _file(self, id: int) -> str:
         source = self._sources.get(id)

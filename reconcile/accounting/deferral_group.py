@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
-from itertools import product
+from itertools import product, takewhile
 
 from reconcile.accounting.billed import BilledDays, MonthRate, days_in, days_that_count, records_of
 from reconcile.accounting.charge import BilledMonth, Charge
@@ -178,11 +178,11 @@ class DeferralGroup:
     def gaps_holding(self, service: str, months: Sequence[Month]) -> list[Gap]:
         return [gap for gap in self.gaps if gap.service == service and gap.holds in months]
 
-    @cached_property
-    def recorded_indexes(self) -> dict[str, Index]:
-        """By the key of the reset."""
-        rates = (balance.rate for lock in self.locks.values() for balance in lock.balances.values())
-        return {rate.index.key: rate.index for rate in rates if rate and rate.index}
+    def recorded_index(self, key: str) -> Index | None:
+        """What the closed months used for a reset, whose key begins with the first month that can have used it."""
+        locks = takewhile(lambda lock: lock.month >= key[:7], reversed(self.locks.values()))
+        rates = (balance.rate for lock in locks for balance in reversed(list(lock.balances.values())))
+        return next((rate.index for rate in rates if rate and rate.index and rate.index.key == key), None)
 
     @cached_property
     def _billed(self) -> dict[tuple[Month, str], BilledMonth]:
@@ -211,7 +211,7 @@ class DeferralGroup:
         if terms.percent is not None:
             return InterestRate(None, terms)
         reset = reset_of(month, terms)
-        index = self.recorded_indexes.get(reset.key) or index_for(reset, self.records)
+        index = self.recorded_index(reset.key) or index_for(reset, self.records)
         return InterestRate(index, terms) if index or not terms.needs_index else None
 
     def missing_reset(self, month: Month, deferral: str) -> Reset | None:

@@ -129,6 +129,8 @@ def _with_masked_days(charge: Charge, customers: Customers) -> Charge:
     def masked(runs: Sequence[BilledDays]) -> tuple[BilledDays, ...]:
         return tuple(masked_days(run, customers) for run in runs)
 
+    if not any(own.days or own.days_before for own in charge.months):
+        return charge
     months = (replace(own, days=masked(own.days), days_before=masked(own.days_before)) for own in charge.months)
     return replace(charge, months=tuple(months))
 

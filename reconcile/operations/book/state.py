@@ -22,6 +22,7 @@ from db.bodies import (
 )
 from db.forms import CloseForm, HistoryForm, LockedMonthForm
 from db.integrity import Audit
+from db.reading_once import kept
 from db.schema import NEWER_RELEASE
 from reconcile.accounting.close import METHOD, CloseRecord
 from reconcile.accounting.controls import NOUNS, without_withdrawn
@@ -384,8 +385,11 @@ def refuse_if_altered(faults: Iterable[Fault]) -> None:
 
 
 def check_intact(connection: Connection) -> None:
-    """Checks totals and records against the audit trail, before anything locks or sends figures."""
-    refuse_if_altered(Audit(connection).of_totals())
+    """Checks totals and records against the audit trail, before anything locks or sends figures.
+
+    Once is enough for a transaction, which sees no change but its own.
+    """
+    refuse_if_altered(kept(connection, check_intact, lambda: list(Audit(connection).of_totals())))
 
 
 def check_rows_intact(connection: Connection, group: DeferralGroup, months: Sequence[Month]) -> None:

@@ -84,7 +84,7 @@ def _kept_by_a_close(type: str, key: str, ledger: Ledger) -> str | None:
     """Explains why a newer figure will not be used everywhere. None if it will."""
     if type in INDEX_TYPES:
         reset = f"{key[:7]}-01" if type == "yield" else key
-        used = next(filter(None, (group.recorded_indexes.get(reset) for group in ledger.groups)), None)
+        used = next(filter(None, (group.recorded_index(reset) for group in ledger.groups)), None)
         if used and (used.series or date.fromisoformat(key) <= used.observed):
             return f"A close has recorded {used.percent} for {used.reset}, which is used unless that close is reopened."
     elif type in ("forecast", "charge"):
