@@ -10,7 +10,7 @@ from typing import Any, get_args
 from sqlalchemy import Connection, Table, select, text
 
 from db import chain
-from db.postings import COLUMNS, columns_digest, stored_columns
+from db.postings import COLUMNS, MOST_IDS, columns_digest, stored_columns
 from db.schema import BATCH, POSTING, RECORD, SOURCE, missing_guards
 from db.sources import kept_file
 from reconcile.accounting.records import RevisableType
@@ -18,8 +18,6 @@ from reconcile.accounting.units import as_usd
 from reconcile.errors import Fault
 
 _Row = Mapping[str, Any]
-_MOST_AT_ONCE = 5000
-"""Ids in one query, well within every database's limit."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -61,8 +59,8 @@ def stored_records(connection: Connection, source_id: int) -> dict[str, list[Any
 
 def _records_by_source(connection: Connection, ids: Sequence[int]) -> Iterator[tuple[int, dict[str, list[Any]]]]:
     """Yields the records of each of these sources that has any, with one source's in memory at a time."""
-    for start in range(0, len(ids), _MOST_AT_ONCE):
-        wanted = RECORD.c.source_id.in_(ids[start : start + _MOST_AT_ONCE])
+    for start in range(0, len(ids), MOST_IDS):
+        wanted = RECORD.c.source_id.in_(ids[start : start + MOST_IDS])
         query = select(*RECORD.c[_RECORD_COLUMNS], RECORD.c.source_id).where(wanted)
         rows = connection.execute(query.order_by(RECORD.c.source_id, RECORD.c.id).execution_options(yield_per=10_000))
         for id, own in groupby(rows, itemgetter(-1)):

@@ -7,7 +7,7 @@ from contextlib import suppress
 from itertools import chain
 from typing import Any
 
-from sqlalchemy import Connection, Row, bindparam, func, select
+from sqlalchemy import Connection, Row, func, select
 
 from db.reading_once import Growing, kept
 from db.schema import BATCH, POSTING
@@ -25,6 +25,8 @@ from reconcile.accounting.postings import (
 from reconcile.accounting.units import month_of
 
 COLUMNS = ("row", "cents", "wh", "counterparty", "reference", "memo", "origin_id", *DETAILS)
+MOST_IDS = 5000
+"""In one query, well within every database's limit."""
 _TEXTS = ("counterparty", "reference", "memo", *DETAILS)
 
 
@@ -65,10 +67,11 @@ def different_texts(connection: Connection, of_batches: Iterable[Batch], name: s
 
 def joined_texts(connection: Connection, of_batches: Iterable[Batch], name: str) -> Iterator[str]:
     """Each batch's texts, with a line for each. The database joins them far quicker than it hands them over."""
-    lines = select(func.aggregate_strings(POSTING.c[name], "\n"))
-    query = lines.where(POSTING.c.id >= bindparam("start"), POSTING.c.id < bindparam("stop"))
-    for ids in (batch.ids for batch in of_batches):
-        yield connection.scalar(query, {"start": ids.start, "stop": ids.stop}) or ""
+    is_its_own = (POSTING.c.id >= BATCH.c.first_id) & (POSTING.c.id < BATCH.c.first_id + BATCH.c["count"])
+    query = select(func.aggregate_strings(POSTING.c[name], "\n")).select_from(BATCH).join(POSTING, is_its_own)
+    ids = [batch.id for batch in of_batches]
+    for start in range(0, len(ids), MOST_IDS):
+        yield from connection.scalars(query.where(BATCH.c.id.in_(ids[start : start + MOST_IDS])).group_by(BATCH.c.id))
 
 
 def _texts(column: Sequence[str]) -> bytes:
