@@ -130,6 +130,9 @@ def check_finished(folder: Path, was: Model, model: Model) -> None:
         _require_same(str(package), {service: _charge(charges[service]) for service in SERVICES}, close.charges)
     if model.events[MONTH] > was.events[MONTH]:
         _check_package(folder / "month-ends" / name(model.last_month_closed))
+    if any(model.events[event] > was.events[event] for event in ("reopen", "reopen month")):
+        for package in folder.glob("*/*-superseded-*"):
+            _check_package(package)
     reopened = [path for path in folder.glob("month-ends/????-??") if path.name > name(model.last_month_closed)]
     require(not reopened, f"These months are open, but have a package: {reopened}")
     waiting = sorted(path.name for path in folder.glob("inbox/*") if path.name != "archive")

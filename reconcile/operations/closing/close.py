@@ -72,7 +72,13 @@ from reconcile.operations.closing.attachments import (
 from reconcile.operations.closing.filings import draft_filing, kept_templates, stored_filing
 from reconcile.operations.closing.letter_template import file_in_use
 from reconcile.operations.closing.on_file import corrected_rate_stops
-from reconcile.operations.closing.packages import finish_draft, finish_package, set_aside_superseded, write_copy
+from reconcile.operations.closing.packages import (
+    finish_draft,
+    finish_package,
+    is_left_unmarked,
+    set_aside_superseded,
+    write_copy,
+)
 from reconcile.operations.closing.recorded import amended_by, filed_days, issued_closes
 from reconcile.operations.closing.tariff_text import check_texts, revisions_after, texts_in_effect
 from reconcile.operations.journals import earlier_notice, entries_due, not_yet_exported
@@ -542,20 +548,27 @@ def store_reopening(session: Session, wanted: StoredClose, reason: str, **citati
 
 
 def reopen(book: Book, effective: Month, reason: str, deferral: str | None = None) -> Reopened:
-    """Supersedes the latest close and opens its months again. While approval is required it only requests that."""
+    """Supersedes the latest close and opens its months again. While approval is required it only requests that.
+
+    If a crash left its package unmarked, doing so again finishes that.
+    """
     with book.writing() as session:
-        wanted = latest_close(session.connection, effective, deferral)
-        kept = months_in_effect(session.connection, deferral)
+        connection = session.connection
+        versions = [made for made in stored_closes(connection) if made.name == close_name(effective, deferral)]
+        is_unfinished = is_left_unmarked(connection, book.filings, versions)
+        wanted = versions[-1] if is_unfinished else latest_close(connection, effective, deferral)
+        kept = months_in_effect(connection, deferral)
         window = [month for month in wanted.record.close.cycle.window if month not in kept]
-        if is_required(session.connection):
-            body = RequestBody(
-                change="reopen",
-                reason=reason,
-                close=wanted.name,
-                close_entry=wanted.entry.id,
-                effective=effective,
-                deferral=deferral,
-            )
-            return Reopened(window, None, session.notices, request_change(session, body))
-        store_reopening(session, wanted, reason)
+        if not is_unfinished:
+            if is_required(connection):
+                body = RequestBody(
+                    change="reopen",
+                    reason=reason,
+                    close=wanted.name,
+                    close_entry=wanted.entry.id,
+                    effective=effective,
+                    deferral=deferral,
+                )
+                return Reopened(window, None, session.notices, request_change(session, body))
+            store_reopening(session, wanted, reason)
     return Reopened(window, set_aside_superseded(book, wanted.name), session.notices)

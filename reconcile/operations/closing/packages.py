@@ -282,10 +282,18 @@ def finish_package(
     return WrittenPackage(filing, folder, notices)
 
 
+def is_left_unmarked(connection: Connection, parent: Path, versions: Sequence[Made]) -> bool:
+    """Whether the last of a close's versions is reopened, and its package has not yet been set aside and marked."""
+    return any(
+        close.reopening and not (issued_package(connection, close) and manifest_in(parent / name))
+        for close, name in [*folder_names(versions)][-1:]
+    )
+
+
 def set_aside_superseded(book: Book, name: str) -> Path:
     """Moves a reopened close's package to a folder of its own, marks it, and returns that folder."""
     what = f"The close {name} is reopened, but its package, marked as superseded,"
-    with writing_files(book, what, book.filings, "close it again when you are ready") as connection:
+    with writing_files(book, what, book.filings) as connection:
         _issue(book, connection, name)
         superseded = [close for close in stored_closes(connection) if close.name == name and close.reopening]
         _keep(book, connection, superseded[-1])  # Says why, if it could not be marked.

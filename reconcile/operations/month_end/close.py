@@ -35,8 +35,10 @@ from reconcile.operations.book.state import (
     histories_in_effect,
     months_in_effect,
     settings_at,
+    stored_months,
 )
 from reconcile.operations.closing.close import check_restore_confirmed
+from reconcile.operations.closing.packages import is_left_unmarked
 from reconcile.operations.journals import write_unwritten
 from reconcile.operations.month_end.basis import basis_of, changes_since, month_inputs
 from reconcile.operations.month_end.packages import finish_month_draft, finish_month_package, set_aside_month
@@ -214,21 +216,30 @@ def store_month_reopening(session: Session, wanted: StoredMonth, month: Month, r
 
 
 def reopen_month(book: Book, month: Month, reason: str, deferral: str | None = None) -> ReopenedMonth:
-    """Opens the latest month that a month's close locked. While approval is required it only requests that."""
+    """Opens the latest month that a month's close locked. While approval is required it only requests that.
+
+    If a crash left its package unmarked, doing so again finishes that.
+    """
     reason = checked_comment(reason, "reason")
     with book.writing() as session:
+        connection = session.connection
         session.group(deferral)  # Refuses a name that is not declared.
-        wanted = latest_month(session.connection, month, deferral)
-        if is_required(session.connection):
-            body = RequestBody(
-                change="reopen month",
-                reason=reason,
-                close=None,
-                close_entry=wanted.entry.id,
-                month=month,
-                deferral=deferral,
-            )
-            return ReopenedMonth(wanted, session.notices, request_change(session, body))
-        store_month_reopening(session, wanted, month, reason)
+        versions = [made for made in stored_months(connection) if made.name == close_name(month, deferral)]
+        is_open = month not in months_in_effect(connection, deferral)
+        if is_open and is_left_unmarked(connection, book.month_ends, versions):
+            wanted = versions[-1]
+        else:
+            wanted = latest_month(connection, month, deferral)
+            if is_required(connection):
+                body = RequestBody(
+                    change="reopen month",
+                    reason=reason,
+                    close=None,
+                    close_entry=wanted.entry.id,
+                    month=month,
+                    deferral=deferral,
+                )
+                return ReopenedMonth(wanted, session.notices, request_change(session, body))
+            store_month_reopening(session, wanted, month, reason)
     set_aside_month(book, wanted.entry.id)
     return ReopenedMonth(wanted, session.notices)

@@ -197,3 +197,26 @@ def test_a_close_that_is_reopened_before_it_was_issued_gets_only_a_marked_packag
     folder = worked.folder / "filings" / "2025-06-superseded-1"
     assert close_files(open_book(worked.folder), entry.id) == contents(folder)
     assert manifest(folder)["status"] == "superseded" and not (folder / "as-issued").exists()
+
+
+@pytest.mark.parametrize(
+    ("verb", "option", "parent", "name"),
+    [("", "--effective", "filings", "2025-06"), ("-month", "--month", "month-ends", "2025-02")],
+)
+def test_reopening_again_marks_the_package_that_a_crash_left(worked, monkeypatch, verb, option, parent, name):
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    worked(f"close{verb}", option, name)
+    reopening = (f"reopen{verb}", option, name, "--reason", "An invoice was left out")
+    with monkeypatch.context() as patch:
+        patch.setattr(packages, "store_package", stop)
+        patch.setattr("reconcile.operations.month_end.packages.store_package", stop)
+        patch.setattr(packages, "write_versions", stop)
+        worked(*reopening, status=1)
+    assert (worked.folder / parent / name).exists()
+    worked(*reopening)
+    [folder] = (worked.folder / parent).iterdir()
+    assert (folder.name, manifest(folder)["status"]) == (f"{name}-superseded-1", "superseded")
+    assert len(stored_entries(worked, f"reopen{verb}".replace("-", " "))) == 1
+    worked(*reopening, status=1)
