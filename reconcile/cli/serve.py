@@ -1,6 +1,8 @@
 """The serve command, which runs the web app and the scheduler."""
 
+import ctypes
 import gc
+import platform
 import re
 import signal
 import socket
@@ -21,11 +23,13 @@ from reconcile.cli.scheduling import pass_log
 from reconcile.errors import Unavailable
 from reconcile.operations.accounts.accounts import list_accounts
 from reconcile.operations.book.book import today
+from reconcile.rendering.pdf import typeset_apart
 from reconcile.waiting import stopping
 from reconcile.web.app import create_app
 from reconcile.web.context import Site
 
 SECONDS_TO_FINISH = 20
+_M_ARENA_MAX = -8
 LOOPBACK, USUAL_PORT = "127.0.0.1", 8000
 
 
@@ -69,10 +73,17 @@ class _Server(uvicorn.Server):
             await super().shutdown(sockets)
 
 
+def _keep_memory_small() -> None:
+    gc.freeze()
+    gc.set_threshold(20_000, 1, 1)  # `main` nearly turns off garbage collection, which a server needs.
+    typeset_apart()
+    if platform.libc_ver()[0] == "glibc":  # It would give each thread a heap, and each keeps the most that it has used.
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+
+
 def run_server(app: ASGIApp, listener: socket.socket, certificate: Path | None = None, key: Path | None = None) -> None:
     """Serves until Ctrl+C or a request to stop."""
-    gc.freeze()
-    gc.set_threshold(50_000)  # `main` nearly turns off garbage collection, which a server needs.
+    _keep_memory_small()
     config = uvicorn.Config(
         app,
         log_level="warning",

@@ -5,18 +5,18 @@ of it is ever read as markup.
 """
 
 import json
+import pickle
 import re
+import subprocess
+import sys
+import threading
 from collections.abc import Mapping, Sequence
 from datetime import UTC, date, datetime, time
-from functools import cache
 from importlib import resources
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Literal
 
-import typst
-
-from reconcile.errors import Refused, Remedy
+from reconcile.errors import Refused, Remedy, Unavailable
+from reconcile.rendering import typesetter
 from reconcile.rendering.data import Json
 from reconcile.rendering.table import Report, Table, shown
 from reconcile.rendering.waterfall import waterfall_svg
@@ -45,11 +45,6 @@ _PACKAGE = re.compile(r'"(@[\w-]+/[^"]*)"')
 _PLACE = re.compile(r"([\w-]+\.typ):(\d+):\d+")
 
 
-@cache
-def _fonts() -> typst.Fonts:
-    return typst.Fonts(include_system_fonts=False)
-
-
 _CORRECT_IT = Remedy(
     "Correct the book's copy in filing-templates, or delete it to go back to the packaged one.",
     "Ask whoever manages the book's folder to correct or delete its copy in filing-templates.",
@@ -70,8 +65,24 @@ def refuse_packages(templates: Mapping[str, str]) -> None:
                 raise _refusal(name, number, message, "template_uses_package")
 
 
-_MAIN = "main.typ"
-"""Where Typst begins, when it is given files in memory."""
+_is_apart = threading.Event()
+
+
+def typeset_apart() -> None:
+    """From now on, each document gets its own process. Typst never gives back the 20 MB or more that one takes."""
+    _is_apart.set()
+
+
+def _compiled_apart(*arguments: object) -> bytes | typesetter.Stopped:
+    program = [sys.executable, "-P", typesetter.__file__]
+    done = subprocess.run(program, input=pickle.dumps(arguments), capture_output=True, check=False)
+    if done.returncode:
+        problem = "The process that was printing the document stopped unexpectedly, perhaps for lack of memory."
+        raise Unavailable(f"{problem} Try again.", code="worker_stopped")
+    made: bytes | typesetter.Stopped = pickle.loads(done.stdout)
+    return made
+
+
 _ANY_DAY = date(2000, 1, 1)
 """For a document that does not print the day. A fixed one gives the same bytes each time."""
 
@@ -84,32 +95,18 @@ def typeset(
     format: Literal["pdf", "html"] = "pdf",
 ) -> bytes:
     """Compile the template `entry`, which can reach only `files`. `today` replaces the clock."""
-    texts = {name: text.encode() for name, text in files.items() if isinstance(text, str)}
-    with TemporaryDirectory(prefix="reconcile-", ignore_cleanup_errors=True) as folder:
-        for name, content in files.items():
-            if isinstance(content, bytes):  # Typst takes only text in memory, and looks here for anything else.
-                Path(folder, name).write_bytes(content)
-        try:
-            return typst.compile(
-                {**texts, _MAIN: f'#include "{entry}"'.encode()},
-                root=folder,
-                format=format,
-                font_paths=_fonts(),
-                ignore_system_fonts=True,
-                sys_inputs=dict(inputs),
-                package_path=folder,
-                package_cache_path=folder,
-                timestamp=datetime.combine(today, time(12), UTC),
-            )
-        except typst.TypstError as error:
-            raise _failure(error, entry) from error
+    run = _compiled_apart if _is_apart.is_set() else typesetter.compiled
+    made = run(dict(files), entry, dict(inputs), datetime.combine(today, time(12), UTC), format)
+    if not isinstance(made, bytes):
+        raise _failure(*made, entry)
+    return made
 
 
-def _failure(error: typst.TypstError, entry: str) -> Refused:
+def _failure(message: str, diagnostic: str, entry: str) -> Refused:
     """Name where Typst stopped, and the lines that led there, since the error may be in any of them."""
-    places = [place for place in dict.fromkeys(_PLACE.findall(error.diagnostic)) if place[0] != _MAIN]
+    places = [place for place in dict.fromkeys(_PLACE.findall(diagnostic)) if place[0] != typesetter.MAIN]
     name, line = places[0] if places else (entry, None)
-    message = re.sub(r" \(searched at .*\)", "", error.message)
+    message = re.sub(r" \(searched at .*\)", "", message)
     if callers := [f"{caller}, line {number}" for caller, number in places if caller not in (name, entry)]:
         message += f" (reached from {'; '.join(callers)})"
     return _refusal(name, line, message, "template_error")

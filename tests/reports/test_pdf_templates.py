@@ -4,15 +4,17 @@ import json
 import re
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import pytest
 import typst
 
 from reconcile.accounting.units import Month
-from reconcile.errors import Refused
+from reconcile.errors import Refused, Unavailable
 from reconcile.operations.book.book import open_book
 from reconcile.operations.closing.close import CloseRequest, preview
+from reconcile.rendering import pdf
 from reconcile.rendering.pdf import PRINTABLE, refuse_packages
 from reconcile.reports.filing.documents import packaged_templates, template_data
 from tests.support import WORKED
@@ -147,3 +149,17 @@ def test_the_manual_names_every_template_and_all_their_data(worked):
     data["titles"] = None  # Its keys are the names of deferrals.
     manual = (Path(__file__).parents[2] / "docs/templates.md").read_text(encoding="utf-8")
     assert (names_in(data) | set(packaged_templates())) - set(re.findall(r"`([\w.-]+)`", manual)) == set()
+
+
+def test_a_server_prints_and_refuses_the_same_in_a_process_apart(monkeypatch):
+    files = {"a.typ": '#sys.inputs.word #read("b.bin", encoding: none).len()', "b.bin": b"\xff", "bad.typ": "\n#oops"}
+    here = pdf.typeset(files, "a.typ", {"word": "Muñoz"})
+    monkeypatch.setattr(pdf, "_is_apart", threading.Event())
+    monkeypatch.delattr(typst, "compile")
+    pdf.typeset_apart()
+    assert pdf.typeset(files, "a.typ", {"word": "Muñoz"}) == here
+    with pytest.raises(Refused, match=r"bad.typ, line 2, .*oops"):
+        pdf.typeset(files, "bad.typ", {})
+    monkeypatch.setattr(pdf.typesetter, "__file__", "a program that is not there")
+    with pytest.raises(Unavailable):
+        pdf.typeset(files, "a.typ", {})

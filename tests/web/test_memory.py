@@ -1,0 +1,35 @@
+"""What the server keeps between requests. benchmarks/memory.py measures the whole."""
+
+import gc
+import weakref
+
+from reconcile.accounting.units import Month
+from reconcile.operations import subledgers
+from reconcile.operations.closing.close import CloseRequest, preview
+from reconcile.web import context
+
+
+def test_the_book_as_it_was_before_a_write_is_not_kept(office, monkeypatch):
+    load, loaded = context.current_ledger, []
+
+    def watched(book):
+        loaded.append(weakref.ref(ledger := load(book)))
+        return ledger
+
+    monkeypatch.setattr(context, "current_ledger", watched)
+    for amount in (1, 2):
+        office.desk.post(f"2025-05,RSCP,admin_cost,{amount}", options=["--add"])
+        office.preparer.get("/roll-forward")
+        office.preparer.get("/ledger")
+    gc.collect()
+    assert [ledger() is not None for ledger in loaded] == [False, True]
+
+
+def test_a_preview_lets_go_of_the_book_without_waiting_for_garbage_collection(office):
+    gc.collect()
+    gc.disable()
+    try:
+        preview(office.book, CloseRequest(Month("2025-06")))
+        assert not [own for own in gc.get_objects() if type(own) is subledgers.SubledgerView]
+    finally:
+        gc.enable()
