@@ -7,6 +7,7 @@ from contextlib import suppress
 from itertools import chain
 from typing import Any
 
+from pydantic_core import from_json
 from sqlalchemy import Connection, Row, func, select
 
 from db.reading_once import Growing, kept
@@ -54,6 +55,26 @@ def stored_columns(connection: Connection, ids: range, names: Sequence[str] = CO
     cursor.execute(f"SELECT {quoted} FROM posting WHERE id >= {ids.start:d} AND id < {ids.stop:d} ORDER BY id")
     cells = list(chain.from_iterable(cursor.fetchall()))
     return {name: cells[index :: len(names)] for index, name in enumerate(names)}
+
+
+def columns_at_once(connection: Connection, ids: range, names: Sequence[str]) -> dict[str, list[Any]]:
+    """For a page. A thread gives way to the others after each row that SQLite hands it, so this asks for only one."""
+    gather = (
+        "json_group_array({})" if connection.dialect.name == "sqlite" else "CAST(array_to_json(array_agg({})) AS text)"
+    )
+    quoted = [f'"{name}"' for name in names]
+    rows = f"SELECT {', '.join(quoted)} FROM posting WHERE id >= {ids.start:d} AND id < {ids.stop:d} ORDER BY id"
+    cursor = connection.connection.cursor()
+    cursor.execute(f"SELECT {', '.join(map(gather.format, quoted))} FROM ({rows}) AS own")
+    return {name: from_json(column or "[]") for name, column in zip(names, cursor.fetchone() or (), strict=True)}
+
+
+def has_bracketed_memo(connection: Connection, batch: Batch) -> bool:
+    """Whether any memo begins with a square bracket, as one that names an auction does."""
+    cursor, ids = connection.connection.cursor(), batch.ids
+    within = f"id >= {ids.start:d} AND id < {ids.stop:d}"
+    cursor.execute(f"SELECT 1 FROM posting WHERE {within} AND memo LIKE '[%' LIMIT 1")
+    return cursor.fetchone() is not None
 
 
 def different_texts(connection: Connection, of_batches: Iterable[Batch], name: str) -> set[str]:

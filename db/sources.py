@@ -4,12 +4,12 @@ import hashlib
 import zlib
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import partial
 from typing import Any, NamedTuple
 
 from pydantic_core import from_json, to_json
-from sqlalchemy import Connection, Row, Select, func, select
+from sqlalchemy import Connection, Row, Select, func, literal_column, select
 
 from db.chain import Body, Entry, entries, entries_containing
 from db.reading_once import Growing, kept
@@ -81,8 +81,16 @@ def content_of(record: Record) -> str:
 
 def arrivals(connection: Connection, type: RecordType) -> dict[str, int]:
     """For a type whose keys begin with a month, the entry that brought each month's first record."""
-    query = select(RECORD.c.key, SOURCE.c.entry_id).join(SOURCE).where(SOURCE.c.type == type)
-    return {key[:7]: entry_id for key, entry_id in connection.execute(query.order_by(RECORD.c.id.desc()))}
+    month = func.substr(RECORD.c.key, literal_column("1"), literal_column("7"))
+    query = select(month, func.min(SOURCE.c.entry_id)).select_from(RECORD.join(SOURCE)).where(SOURCE.c.type == type)
+    return {start: entry_id for start, entry_id in connection.execute(query.group_by(month))}  # noqa: C416
+
+
+def digests(connection: Connection, types: Collection[str], before: int | None) -> tuple[tuple[int, str], ...]:
+    """Identifies all the records of some types, without reading them."""
+    query = select(SOURCE.c.id, SOURCE.c.records_digest).where(SOURCE.c.type.in_(types)).order_by(SOURCE.c.id)
+    rows = connection.execute(query if before is None else query.where(SOURCE.c.entry_id < before))
+    return tuple((id, digest) for id, digest in rows)
 
 
 def key_months(connection: Connection) -> dict[int, list[str]]:
@@ -137,6 +145,17 @@ def versions(
     """The newest version of each fact of a type, as it stood before an entry or as it stands now."""
     newest: dict[str, list[Record]] = {}
     _add_versions(newest, type, _records(connection, type, before, from_key))
+    return newest
+
+
+def versions_in(
+    connection: Connection, type: RecordType, before: int | None, since: str | None, until: str | None
+) -> dict[str, list[Record]]:
+    """`versions` of a range of months, for a type whose keys begin with a month."""
+    month, newest = func.substr(RECORD.c.key, 1, 7), dict[str, list[Record]]()
+    query = _record_query(type).where(month.between(since or "0000-00", until or "9999-99")).order_by(RECORD.c.id)
+    rows = connection.execute(query if before is None else query.where(SOURCE.c.entry_id < before))
+    _add_versions(newest, type, _records_of(type, rows))
     return newest
 
 

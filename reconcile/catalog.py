@@ -26,7 +26,7 @@ def _bound(subledger: Subledger, declared: ReportType) -> ReportType:
     customers, prefill = subledger.customer_columns, declared.prefill
 
     def view(opened: OpenBook) -> SubledgerView:
-        return SubledgerView(opened.connection, opened.ledger.group(), subledger)
+        return SubledgerView(opened.connection, opened.ledger.group(), subledger, recall=opened.caches.small)
 
     def marked(table: Table) -> Table:
         return replace(table, columns=[c._replace(masked="name") if c.key in customers else c for c in table.columns])

@@ -1,11 +1,10 @@
 """Lists postings, each with the file and row that it came from: all at once, or a page at a time.
 
-Batches carry their counts and totals, so only a search of text reads every posting.
+Batches carry their counts and totals, so only a search of text looks beneath them.
 """
 
-import re
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
@@ -18,12 +17,13 @@ from db import chain, postings, sources
 from reconcile.accounting.chart import Chart
 from reconcile.accounting.deferral_group import DeferralGroup
 from reconcile.accounting.ledger import Ledger
-from reconcile.accounting.names import Customers, fold, has_identifier, identifier
+from reconcile.accounting.names import Customers, fold, identifier
 from reconcile.accounting.postings import Batch, LedgerRow, net_of_moves, note_of
 from reconcile.accounting.units import Month
 from reconcile.errors import Invalid, suggestion
 from reconcile.operations.book.book import Book
 from reconcile.operations.masking import is_customer_row
+from reconcile.operations.searching import TextSearch
 from reconcile.rendering.table import ComputedPostings
 from reconcile.rendering.text import runs_of
 from reconcile.subledgers.registry import SCHEMA
@@ -64,31 +64,8 @@ class PostingFilter:
     def texts(self) -> dict[str, str]:
         return {name: part for name in ("counterparty", "reference", "memo") if (part := getattr(self, name))}
 
-
-def _unpunctuated(name: str) -> str:
-    return re.sub(r"[.,'\u2019]", "", name)
-
-
-def _text_test(column: str, typed: str, whole: bool = False) -> Callable[[str], bool]:
-    """Return a function that checks whether a cell contains a filter's text, in any letter case.
-
-    A counterparty is found under every spelling, and so is a whole reference. Part of a reference must be as
-    written, or `INV-01` would find `INV-10`.
-    """
-    part, spelled = fold(typed), identifier(typed)
-
-    @cache
-    def names_counterparty(cell: str) -> bool:
-        bare = _unpunctuated(typed)
-        return part in fold(cell) or (identifier(bare) != "" and has_identifier(_unpunctuated(cell), bare))
-
-    if column not in ("counterparty", "reference") or not spelled:
-        return lambda cell: part == fold(cell) if whole else part in fold(cell)
-    if whole:
-        return lambda cell: spelled == identifier(cell)
-    if column == "reference":
-        return lambda cell: part in fold(cell) or spelled == identifier(cell)
-    return names_counterparty
+    def searches(self) -> dict[str, TextSearch]:
+        return {name: TextSearch(name, part, self.exact, self.masking) for name, part in self.texts.items()}
 
 
 def known_name(what: str, typed: str | None, names: Sequence[str]) -> str | None:
@@ -184,22 +161,40 @@ def _reading(book: Book, batches: Iterable[Batch]) -> Iterator[Connection]:
         yield session.connection
 
 
-def _matching(connection: Connection, batch: Batch, wanted: PostingFilter) -> tuple[Sequence[int], int]:
+def _is_of_customers(connection: Connection, batch: Batch, wanted: PostingFilter) -> bool:
+    if not (wanted.masking and is_customer_row(batch.kind, batch.sign)):
+        return False
+    return is_customer_row(batch.kind, batch.sign, sources.type_of(connection, batch.source_id))
+
+
+def _matching(
+    connection: Connection, batch: Batch, wanted: PostingFilter, searches: Mapping[str, TextSearch]
+) -> tuple[Sequence[int], int]:
     """The ids of a batch's matching postings, and the sum of their amounts."""
-    if not wanted.texts and not wanted.ids:
+    if not searches and not wanted.ids:
         return batch.ids, batch.cents
     named = sorted({id for id in wanted.ids if id in batch.ids})
     ids = range(named[0], named[-1] + 1) if named else batch.ids
-    columns = postings.stored_columns(connection, ids, ["cents", *wanted.texts])
+    columns = postings.columns_at_once(connection, ids, ["cents", *searches])
     kept: Sequence[int] = [id - ids.start for id in named] or range(len(ids))
-    for name, part in wanted.texts.items():
-        cells = columns[name]
-        if wanted.masking:
-            own = is_customer_row(batch.kind, batch.sign, sources.type_of(connection, batch.source_id))
-            cells = wanted.masking.masked_column(name, cells, own)
-        holding = set(filter(_text_test(name, part, wanted.exact), set(cells)))
-        kept = [position for position in kept if cells[position] in holding]
+    for name, search in searches.items():
+        kept = search.among(columns[name], kept, _is_of_customers(connection, batch, wanted))
     return [ids[position] for position in kept], sum(columns["cents"][position] for position in kept)
+
+
+def _counted(connection: Connection, batches: Iterable[Batch], wanted: PostingFilter) -> Iterator[_Matched]:
+    """Reads a batch's postings only if several conditions each hold for some of them."""
+    searches = wanted.searches()
+    types = {id: file.type for id, file in sources.sources(connection).items()} if searches else {}
+    for batch in batches:
+        own = bool(searches) and is_customer_row(batch.kind, batch.sign, types[batch.source_id])
+        totals = [search.totals(connection, batch, own) for search in searches.values()]
+        count, cents = min(totals, default=(batch.count, batch.cents))
+        if count and (wanted.ids or sum(matches < batch.count for matches, _ in totals) > 1):
+            ids, cents = _matching(connection, batch, wanted, searches)
+            count = len(ids)
+        if count:
+            yield _Matched(batch, count, batch.sign * cents)
 
 
 def _select(connection: Connection, batches: Sequence[Batch], wanted: PostingFilter, chart: Chart) -> Selected:
@@ -226,8 +221,7 @@ def _select(connection: Connection, batches: Sequence[Batch], wanted: PostingFil
         and (batch.timing != "actual" or not wanted.estimates)
         and (not wanted.file or fold(wanted.file) in fold(names.get(batch.source_id, "")))
     ]
-    found = ((batch, *_matching(connection, batch, wanted)) for batch in _in_order(chosen))
-    return Selected(wanted, [_Matched(batch, len(ids), batch.sign * cents) for batch, ids, cents in found if ids])
+    return Selected(wanted, list(_counted(connection, _in_order(chosen), wanted)))
 
 
 def select_postings(book: Book, ledger: Ledger, wanted: PostingFilter) -> Selected:
@@ -236,11 +230,11 @@ def select_postings(book: Book, ledger: Ledger, wanted: PostingFilter) -> Select
 
 
 def posting_page(book: Book, selected: Selected, start: int, count: int) -> list[LedgerRow]:
-    runs = []
+    runs, searches = [], selected.wanted.searches()
     with _reading(book, (matched.batch for matched in selected.batches)) as connection:
         for batch, matches, _ in selected.batches:
             if start < matches and count > 0:
-                ids = _matching(connection, batch, selected.wanted)[0][start : start + count]
+                ids = _matching(connection, batch, selected.wanted, searches)[0][start : start + count]
                 runs += [replace(batch, first_id=run.start, count=len(run)) for run in runs_of(ids)]
                 count -= len(ids)
             start = max(0, start - matches)
@@ -271,7 +265,7 @@ def amounts_behind(
 
         @cache
         def grouped(batch: Batch, names: tuple[str, ...]) -> dict[tuple[str, ...], list[Amount]]:
-            columns, groups = postings.stored_columns(connection, batch.ids, ["cents", *names]), defaultdict(list)
+            columns, groups = postings.columns_at_once(connection, batch.ids, ["cents", *names]), defaultdict(list)
             for id, cents, *texts in zip(batch.ids, *columns.values(), strict=True):
                 groups[tuple(map(identifier, texts))].append(Amount(batch.posted_month, id, cents))
             return groups
@@ -296,5 +290,6 @@ def list_postings(book: Book, wanted: PostingFilter) -> list[LedgerRow]:
         rows = rows_of(connection, [matched.batch for matched in selected.batches], wanted.masking)
         if all(matched.matches == matched.batch.count for matched in selected.batches):
             return list(rows)
-        ids = {id for matched in selected.batches for id in _matching(connection, matched.batch, wanted)[0]}
+        searches = wanted.searches()
+        ids = {id for matched in selected.batches for id in _matching(connection, matched.batch, wanted, searches)[0]}
         return [row for row in rows if row.id in ids]

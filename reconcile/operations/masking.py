@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from cachetools import LRUCache, cached
 from sqlalchemy import Connection
@@ -34,18 +34,50 @@ def is_customer_row(kind: str, sign: int, file_type: str = "postings") -> bool:
     return SCHEMA.chart.names_customers(kind, sign) and file_type in ("postings", *CUSTOMER_COLUMNS)
 
 
-@cached(LRUCache(2), key=lambda _, batches, files, __: (*(b.digest for b in batches), *files), lock=threading.Lock())
+class _Gathered(NamedTuple):
+    """The keys in some batches, which are known by their digests."""
+
+    digests: frozenset[tuple[str, str]] = frozenset()
+    customers: frozenset[str] = frozenset()
+    suppliers: frozenset[str] = frozenset()
+
+
+_last_gathered = [_Gathered()]
+
+
+def _gathered(connection: Connection, batches: Sequence[Batch]) -> _Gathered:
+    """Adds to the last result if that was of fewer batches, so that after an import only its rows are read."""
+    digests = frozenset((batch.kind, batch.digest) for batch in batches)
+    known = last if (last := _last_gathered[0]).digests <= digests else _Gathered()
+    new = [batch for batch in batches if (batch.kind, batch.digest) not in known.digests]
+    own, payments = ([b for b in new if (b.kind == SUPPLIER_PAYMENT) == is_payment] for is_payment in (False, True))
+    names = postings.different_texts(connection, own, "counterparty")
+    references = postings.joined_texts(connection, own, "reference")
+    customers = known.customers | customer_keys(SCHEMA.chart, names, references)
+    suppliers = known.suppliers | customer_keys(
+        SCHEMA.chart, postings.different_texts(connection, payments, "counterparty")
+    )
+    _last_gathered[0] = found = _Gathered(digests, customers, suppliers)
+    return found
+
+
+@cached(LRUCache(2), key=lambda _, files, __: tuple(files), condition=threading.Condition())
+def _keys_in_records(connection: Connection, files: Sequence[str], before: int | None) -> frozenset[str]:
+    records = ((column, sources.versions(connection, type, before)) for type, column in CUSTOMER_COLUMNS.items())
+    return customer_keys(SCHEMA.chart, (rows[0].values[column] for column, own in records for rows in own.values()))
+
+
+@cached(
+    LRUCache(2),
+    key=lambda _, batches, files, __: (*(b.digest for b in batches), *files),
+    condition=threading.Condition(),
+)
 def _customers(connection: Connection, batches: Sequence[Batch], files: Sequence[str], before: int | None) -> Customers:
     """Cached by the batches' digests and the files' hashes, which cover everything that it reads."""
-    own = [batch for batch in batches if batch.kind != SUPPLIER_PAYMENT]
-    names = postings.different_texts(connection, own, "counterparty")
-    for type, column in CUSTOMER_COLUMNS.items():
-        names.update(rows[0].values[column] for rows in sources.versions(connection, type, before).values())
-    if not (keys := customer_keys(SCHEMA.chart, names, postings.joined_texts(connection, own, "reference"))):
-        return Customers()
-    payments = [batch for batch in batches if batch.kind == SUPPLIER_PAYMENT]
-    suppliers = customer_keys(SCHEMA.chart, postings.different_texts(connection, payments, "counterparty"))
-    return Customers(keys if keys.isdisjoint(suppliers) else keys - suppliers)  # A copy of a million keys is slow.
+    _, keys, suppliers = _gathered(connection, batches)
+    if not (in_records := _keys_in_records(connection, files, before)) <= keys:  # A copy of a million keys is slow.
+        keys |= in_records
+    return Customers(keys if keys.isdisjoint(suppliers) else keys - suppliers)
 
 
 def known_customers(connection: Connection, before: int | None = None) -> Customers:

@@ -65,7 +65,7 @@ def _find(opened: OpenBook, since: Month | None, supplier: str | None, as_of: da
     if not (first_paid := given or min((payment.month for payment in payments), default=None)):
         raise Refused(_NO_PAYMENTS.text, code="no_payments", remedy=_NO_PAYMENTS.remedy)
     first = given or min(first_paid, group.settings.first_month)
-    stated, selection = all_stated(opened.book, opened.connection, group), Selection(first, None, supplier)
+    stated, selection = all_stated(opened), Selection(first, None, supplier)
 
     def terms(month: Month) -> PaymentTerms:
         return group.settings.on(month).of(PaymentTerms)

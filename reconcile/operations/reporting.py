@@ -8,10 +8,12 @@ from pathlib import Path
 
 from sqlalchemy import Connection
 
+from db import chain
 from reconcile.accounting.ledger import Ledger
 from reconcile.accounting.names import hidden
 from reconcile.errors import Advice, Fault, Forbidden, Invalid, Refused, Remedy
 from reconcile.operations.book.book import Book, Session
+from reconcile.operations.caching import Caches
 from reconcile.operations.folders import write_file
 from reconcile.operations.masking import known_customers
 from reconcile.rendering.data import csv_bytes, table_rows
@@ -34,9 +36,9 @@ _MASKED = "Customers are masked. A preparer can see them."
 class OpenBook(ExitStack):
     """The `BookView` that a report gets. Its transaction begins when the report first reads from it."""
 
-    def __init__(self, book: Book) -> None:
+    def __init__(self, book: Book, caches: Caches | None = None) -> None:
         super().__init__()
-        self.book = book
+        self.book, self.caches = book, caches or Caches()
 
     @cached_property
     def _session(self) -> Session:
@@ -48,7 +50,8 @@ class OpenBook(ExitStack):
 
     @cached_property
     def ledger(self) -> Ledger:
-        return self._session.ledger()
+        session = self._session  # Its own head and settings are the key, since a write may have come since the request.
+        return self.caches.latest((chain.head(session.connection), repr(session.settings)), session.ledger)
 
 
 def _names_customers(table: Table) -> bool:
@@ -78,11 +81,13 @@ def _masked(table: Table, opened: OpenBook) -> Table:
     return replace(table, rows=rows, links=links)
 
 
-def build_report(book: Book, declared: ReportType, given: Values, for_viewer: bool = False) -> Report:
+def build_report(
+    book: Book, declared: ReportType, given: Values, for_viewer: bool = False, caches: Caches | None = None
+) -> Report:
     values = declared.complete(given)
     if for_viewer and (named := [p.key for p in declared.parameters if p.names_customer and values[p.name]]):
         raise Forbidden(f"Choosing by {named[0]} needs the preparer role.", code="customers_masked")
-    with OpenBook(book) as opened:
+    with OpenBook(book, caches) as opened:
         report = declared.build(opened, **values)
         if for_viewer:
             tables = [_masked(table, opened) for table in report.tables]
@@ -92,8 +97,8 @@ def build_report(book: Book, declared: ReportType, given: Values, for_viewer: bo
     return report
 
 
-def prefill(book: Book, declared: ReportType, given: Values) -> Prefill:
-    with OpenBook(book) as opened:
+def prefill(book: Book, declared: ReportType, given: Values, caches: Caches | None = None) -> Prefill:
+    with OpenBook(book, caches) as opened:
         return declared.prefill(opened, given) if declared.prefill else Prefill()
 
 

@@ -4,7 +4,7 @@ A closed month's statements come from the book as its close found it.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from io import BytesIO
@@ -22,6 +22,7 @@ from reconcile.accounting.units import Month, as_usd, plain, spans
 from reconcile.errors import RUN_VERIFY, Advice, Fault, NotFound, Notice, Refused, Remedy, suggestion
 from reconcile.operations.book.book import Book
 from reconcile.operations.book.state import check_intact, check_rows_intact, group_at, lockings
+from reconcile.operations.caching import Caches
 from reconcile.operations.folders import write_all
 from reconcile.operations.reporting import OpenBook
 from reconcile.operations.sent_files import keep_sent, not_yet_in, sent_files, under_free_names, writable
@@ -232,10 +233,11 @@ class WrittenStatements(NamedTuple):
     notices: Sequence[Notice]
 
 
-def _settled(
-    connection: Connection, now: DeferralGroup, close: int | None
-) -> tuple[list[SettlementLine], DeferralGroup]:
-    """Settles the book as a close's entry found it, or as it is now, and checks the result against the ledger."""
+def _settled(connection: Connection, now: DeferralGroup, close: int | None) -> tuple[list[SettlementLine], str | None]:
+    """Settles the book as a close's entry found it, or as it is now, and checks the result against the ledger.
+
+    Returns the lines, and the company's name at the time.
+    """
     group = group_at(connection, close, None) if close else now
     book = SubledgerView(connection, group, SETTLEMENT, close)
     lines = settlement_lines(book.sources)
@@ -249,7 +251,7 @@ def _settled(
     if faults:
         problem = "No statement was written, because it would not agree with the ledger."
         raise Refused(problem, faults, code="statement_differs_from_ledger", remedy=RUN_VERIFY)
-    return lines, group
+    return lines, group.settings.company
 
 
 def _skipped_months(lines: Sequence[SettlementLine], month: Month) -> Iterator[str]:
@@ -266,19 +268,28 @@ def _skipped_months(lines: Sequence[SettlementLine], month: Month) -> Iterator[s
 class _Settlements:
     """Settlement as it applies to each month: as the month's close found it, or as it is now."""
 
-    def __init__(self, connection: Connection, now: DeferralGroup) -> None:
-        self.lockings = lockings(connection, now)
-        self._found_by = cache(lambda close: _settled(connection, now, close))
+    def __init__(self, connection: Connection, now: DeferralGroup, caches: Caches) -> None:
+        self.lockings, self._connection, self._now, self._caches = lockings(connection, now), connection, now, caches
+        self._basis = cache(self._basis_of)
+        self._found_by = cache(lambda close: caches.large(self._basis(close), lambda: _settled(connection, now, close)))
+
+    def _basis_of(self, close: int | None) -> Hashable:
+        """Covers all that a settlement reads, and nothing else. So an import of other files leaves it good."""
+        if entry := close and chain.entry(self._connection, close):
+            return entry.hash
+        return SubledgerView(self._connection, self._now, SETTLEMENT).basis
 
     def close_of(self, month: Month) -> int | None:
         """The entry that first locked a month: the close of a charge or of the month."""
         return next((entry for entry, through in self.lockings if month <= through), None)
 
-    def settled(self, month: Month) -> tuple[list[SettlementLine], DeferralGroup]:
+    def settled(self, month: Month) -> tuple[list[SettlementLine], str | None]:
         return self._found_by(self.close_of(month))
 
     def stated(self, month: Month) -> list[Statement]:
-        return statements(month, self.settled(month)[0], self.settled(month.plus(-1))[0])
+        before = month.plus(-1)
+        key = month, self._basis(self.close_of(month)), self._basis(self.close_of(before))
+        return self._caches.small(key, lambda: statements(month, self.settled(month)[0], self.settled(before)[0]))
 
 
 def _statement_months(connection: Connection, now: DeferralGroup, settlements: _Settlements) -> list[Month]:
@@ -290,14 +301,19 @@ def _statement_months(connection: Connection, now: DeferralGroup, settlements: _
     return sorted(named | {month for month in others if month > min(named) and settlements.stated(month)})
 
 
-def statement_months(book: Book) -> list[Month]:
-    with book.reading() as session:
-        return _statement_months(session.connection, now := session.group(), _Settlements(session.connection, now))
+def statement_months(opened: OpenBook) -> list[Month]:
+    return _statement_months(
+        opened.connection, now := opened.ledger.group(), _Settlements(opened.connection, now, opened.caches)
+    )
 
 
-def all_stated(book: Book, connection: Connection, now: DeferralGroup) -> list[Stated]:
+def all_stated(opened: OpenBook) -> list[Stated]:
     """The total of every statement, and whether the supplier was sent that amount."""
-    settlements, issued = _Settlements(connection, now), latest_issues(connection, book.folder / FOLDER)
+    connection, now = opened.connection, opened.ledger.group()
+    settlements, issued = (
+        _Settlements(connection, now, opened.caches),
+        latest_issues(connection, opened.book.folder / FOLDER),
+    )
 
     def stated(statement: Statement) -> Stated:
         issue = issued.get(statement.month, {}).get(key_of(statement))
@@ -314,22 +330,12 @@ def has_contracts(book: Book) -> bool:
         return bool(stored.versions(connection, "contract"))
 
 
-def standings(book: Book, recall: Callable[[Hashable, Callable[[], Standing]], Standing]) -> dict[Month, Standing]:
-    """Of each month that has been issued. `recall` keeps a closed month's, which is slow to work out."""
-    with book.reading() as session:
-        if not (issued := latest_issues(session.connection, book.folder / FOLDER)):
-            return {}
-        settlements = _Settlements(session.connection, session.group())
-
-        def standing(month: Month, issues: Issues) -> Standing:
-            def work() -> Standing:
-                return _standing(issues, settlements.stated(month))
-
-            if not (close := chain.entry(session.connection, settlements.close_of(month) or 0)):
-                return work()
-            return recall((month, close.hash, *(issue.issued for issue in issues.values())), work)
-
-        return {month: standing(month, issues) for month, issues in issued.items() if issues}
+def standings(opened: OpenBook) -> dict[Month, Standing]:
+    """Of each month that has been issued."""
+    if not (issued := latest_issues(opened.connection, opened.book.folder / FOLDER)):
+        return {}
+    settlements = _Settlements(opened.connection, opened.ledger.group(), opened.caches)
+    return {month: _standing(issues, settlements.stated(month)) for month, issues in issued.items() if issues}
 
 
 def issues_of(book: Book, month: Month) -> list[Issue]:
@@ -338,9 +344,11 @@ def issues_of(book: Book, month: Month) -> list[Issue]:
         return [issue for of, issue in recorded_issues(connection) if of == month]
 
 
-def _month_statements(book: Book, connection: Connection, now: DeferralGroup, month: Month) -> MonthStatements:
-    settlements, closed = _Settlements(connection, now), month < now.first_open and bool(now.locks)
-    (current, group), found = settlements.settled(month), settlements.stated(month)
+def _month_statements(
+    book: Book, connection: Connection, now: DeferralGroup, month: Month, caches: Caches
+) -> MonthStatements:
+    settlements, closed = _Settlements(connection, now, caches), month < now.first_open and bool(now.locks)
+    (current, company), found = settlements.settled(month), settlements.stated(month)
     notices: list[Notice] = [] if closed else list(_skipped_months(current, month))
     issued = latest_issues(connection, book.folder / FOLDER)
     for earlier, issues in issued.items():
@@ -349,7 +357,7 @@ def _month_statements(book: Book, connection: Connection, now: DeferralGroup, mo
     own = issued.get(month, {})
     changes = list(out_of_date(month, own, found)) if own else []
     if found or own:
-        return MonthStatements(found, group.settings.company, closed, notices, own, changes)
+        return MonthStatements(found, company, closed, notices, own, changes)
     others = spans(line.allocation.statement_month for line in current)
     advice = f"Allocations name {others} as their statement_month." if others else "Import contracts and allocations."
     if closed and month >= now.settings.first_month:
@@ -363,9 +371,8 @@ def _month_statements(book: Book, connection: Connection, now: DeferralGroup, mo
     raise Refused(f"No supplier has a statement for {month}. {advice}", faults, code="no_statements")
 
 
-def month_statements(book: Book, month: Month) -> MonthStatements:
-    with book.reading() as session:
-        return _month_statements(book, session.connection, session.group(), month)
+def month_statements(opened: OpenBook, month: Month) -> MonthStatements:
+    return _month_statements(opened.book, opened.connection, opened.ledger.group(), month, opened.caches)
 
 
 def _of_supplier(found: Sequence[Statement], supplier: str, month: Month) -> Statement:
@@ -377,7 +384,7 @@ def _of_supplier(found: Sequence[Statement], supplier: str, month: Month) -> Sta
 
 def _report(opened: OpenBook, month: Month, supplier: str | None) -> Report:
     """A statement is marked as a draft here, so that none is sent without being recorded."""
-    found = _month_statements(opened.book, opened.connection, opened.ledger.group(), month)
+    found = month_statements(opened, month)
     if supplier:
         return replace(statement_report(_of_supplier(found.statements, supplier, month), found.company), draft=True)
     about = "Amounts are in dollars. An amount in parentheses is due from the supplier."
@@ -444,7 +451,7 @@ def write_statements(book: Book, month: Month, folder: Path | None, supplier: st
     with book.writing() as session:
         check_intact(connection := session.connection)
         check_rows_intact(connection, session.group(), ())
-        found, writer = _month_statements(book, connection, session.group(), month), EntryWriter(connection)
+        found, writer = _month_statements(book, connection, session.group(), month, Caches()), EntryWriter(connection)
         if not (found.statements or found.changes):
             raise Refused(f"The statements of {month} are withdrawn already.", code="no_statements")
         chosen = found.statements if supplier is None else [_of_supplier(found.statements, supplier, month)]

@@ -1,9 +1,10 @@
 """Connects the subledgers to a book: reads their records, and posts what is due and not yet posted."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
+from typing import TypeVar
 
 from sqlalchemy import Connection
 
@@ -18,13 +19,16 @@ from reconcile.accounting.postings import Batch, Heading, Held, Lines, by_headin
 from reconcile.accounting.records import Record, RevisableType, gap_faults
 from reconcile.accounting.units import Month, as_usd, spans
 from reconcile.errors import Advice, Fault, Notice, Remedy
-from reconcile.operations.book.state import settings_by_month
+from reconcile.operations.book.state import lockings, settings_by_month
+from reconcile.operations.caching import Recall, afresh
 from reconcile.operations.importing.entry import RowWriter, reversals
 from reconcile.reading.findings import SourceFault
 from reconcile.subledgers.computed import Computed, Sources, differences
 from reconcile.subledgers.declaration import Subledger
 from reconcile.subledgers.registry import RECORD_FILES, SUBLEDGERS
 from reconcile.subledgers.unlikely import POST_AS_PRIOR_PERIOD, Arrival
+
+T = TypeVar("T")
 
 _LARGEST_CENTS = 10**14
 _RATES: tuple[RevisableType, ...] = ("charge", "billed_rate")
@@ -44,6 +48,25 @@ class SubledgerView:
     group: DeferralGroup
     subledger: Subledger
     before: int | None = None
+    recall: Recall = afresh
+
+    def _files(self, *types: str) -> tuple[tuple[int, str], ...]:
+        return sources.digests(self.connection, types, self.before)
+
+    @property
+    def basis(self) -> Hashable:
+        """Changes whenever what is due may have, or what has posted of it."""
+        types = (*self.subledger.reads, *(_RATES if self.subledger.priced_by_charges else ()))
+        posted = tuple(batch.digest for batch in _computed_by(self.subledger, self.group.batches))
+        return self._files(*types), posted, repr(self.group.settings), tuple(lockings(self.connection, self.group))
+
+    def summary(self, type: str, summarize: Callable[[Sequence[Record]], T]) -> T:
+        return self.recall((summarize, self._files(type)), lambda: summarize(self.records(type)))
+
+    def records_in(self, type: str, since: Month | None, until: Month | None) -> list[Record]:
+        return [
+            version[0] for version in sources.versions_in(self.connection, type, self.before, since, until).values()
+        ]
 
     @cached_property
     def sources(self) -> Sources:
@@ -71,7 +94,8 @@ class SubledgerView:
 
     def months(self, type: str) -> list[Month]:
         if RECORD_FILES[type].key[0] == "month":
-            return sorted(map(Month, sources.arrivals(self.connection, type)))  # Reads only the keys.
+            keys = partial(sources.arrivals, self.connection, type)  # It reads only the keys.
+            return sorted(map(Month, self.recall(("months", self._files(type)), keys)))
         return sorted({Month(record.values["month"]) for record in self.records(type)})
 
     @cached_property

@@ -1,6 +1,7 @@
 """The schedule of the tranche fee's true-up, by auction. The report and the filing package show the same one."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 from operator import attrgetter
 from typing import Any
 
@@ -58,7 +59,7 @@ def _table(key: str, title: str, labels: Sequence[Column], lines: Mapping[Any, T
     def links(position: int) -> Links:
         amounts = list(lines.values())[position].amounts
         return {
-            column: NumberedPostings(tuple(sorted(amount.posting for amount in amounts if amount.kind in kinds)))
+            column: NumberedPostings(tuple(sorted(chain(*(own.postings for own in amounts if own.kind in kinds)))))
             for column, kinds in _KINDS_BEHIND.items()
         }
 

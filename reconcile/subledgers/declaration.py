@@ -7,7 +7,7 @@ Anything that would fail silently if it were left out is a required field, or is
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from reconcile.accounting.chart import Chart, Kind, ProgramDeferral
 from reconcile.accounting.deferral_group import DeferralGroup
@@ -93,6 +93,9 @@ class RecordFile:
         return [name for name, holds in texts if isinstance(holds, Text) and holds.often_a_number]
 
 
+T = TypeVar("T")
+
+
 class SubledgerBook(Protocol):
     """The book as one subledger sees it. Records are read when they are first used."""
 
@@ -105,6 +108,12 @@ class SubledgerBook(Protocol):
 
     def records(self, type: str, from_key: str | None = None) -> list[Record]:
         """The records of one type, without reading the others."""
+
+    def records_in(self, type: str, since: Month | None, until: Month | None) -> list[Record]:
+        """Those of a range of months, for a type whose key begins with its month."""
+
+    def summary(self, type: str, summarize: Callable[[Sequence[Record]], T]) -> T:
+        """What a top-level function makes of the records of one type. A server keeps it until they change."""
 
     def every_version(self, type: str) -> list[Record]:
         """The records of one type, including those that have been replaced."""

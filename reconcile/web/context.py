@@ -30,8 +30,9 @@ from reconcile.operations.accounts import sessions
 from reconcile.operations.book.backup_record import record_version
 from reconcile.operations.book.book import Book
 from reconcile.operations.book.editing import FOLDER as TEMPLATES_FOLDER
+from reconcile.operations.caching import Caches
 from reconcile.operations.inbox_files import inbox_state
-from reconcile.operations.inquiries import current_ledger
+from reconcile.operations.reporting import OpenBook
 from reconcile.operations.serving import book_customers, last_entry, texts_to_mask
 from reconcile.people import LONGEST_SECONDS, Account, Role, StoredLogin, includes
 from reconcile.reading.limits import MEGABYTE
@@ -162,6 +163,8 @@ class Site:
     kept: Memory[Kept] = field(default_factory=lambda: Memory(1))
     """For the book's latest state alone. A book never goes back to an earlier one, so their results are only weight."""
     masks: Memory[dict[str, str]] = field(default_factory=lambda: Memory(len(_SPELLINGS)))
+    customers: Memory[Customers] = field(default_factory=lambda: Memory(1))
+    caches: Caches = field(default_factory=lambda: Caches(*(Memory[Any](count).recall for count in (1, 6, 500))))
     _services: Memory[object] = field(default_factory=lambda: Memory(math.inf))
 
     def __post_init__(self) -> None:
@@ -209,7 +212,12 @@ class Call:
 
     @cached_property
     def ledger(self) -> Ledger:
-        return self.remember("ledger", lambda: current_ledger(self.site.book))
+        return self.remember("ledger", lambda: self.read(lambda opened: opened.ledger))
+
+    def read(self, operation: Callable[[OpenBook], T]) -> T:
+        """Runs an operation that only reads, with what the server has kept."""
+        with OpenBook(self.book, self.site.caches) as opened:
+            return operation(opened)
 
     def may(self, role: Role) -> bool:
         return includes(self.role, role)
@@ -221,7 +229,7 @@ class Call:
     @cached_property
     def masking(self) -> Customers | None:
         """The customers to mask, if this account may not see them."""
-        return book_customers(self.book) if self.is_viewer else None
+        return self.site.customers.recall(self.head, lambda: book_customers(self.book)) if self.is_viewer else None
 
     def for_viewer(self, path: str, response: Response) -> Response:
         """Masks customers in the file names, reasons and comments of a page or a JSON response.

@@ -5,7 +5,7 @@ A row that names its auction keeps it at the start of its memo, which its revers
 
 import re
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
@@ -69,14 +69,14 @@ def reassigned(heading: Heading, lines: Lines, posting: Iterable[int], held: Lin
 
 
 class AuctionAmount(NamedTuple):
-    """One posting, in its kind's natural direction."""
+    """The total of some postings, in their kind's natural direction."""
 
     auction: int
     service: str
     kind: str
     posted_month: Month
     cents: int
-    posting: int
+    postings: Sequence[int]
 
 
 @dataclass
@@ -106,7 +106,7 @@ _Key = TypeVar("_Key", bound=Hashable)
 
 def true_ups(amounts: Iterable[AuctionAmount], key: Callable[[AuctionAmount], _Key]) -> dict[_Key, TrueUp]:
     found: dict[_Key, TrueUp] = {}
-    for amount in sorted(amounts):
+    for amount in sorted(amounts, key=lambda amount: amount[:-1]):
         own = found.setdefault(key(amount), TrueUp())
         own.by_kind[amount.kind] += amount.cents
         own.amounts.append(amount)

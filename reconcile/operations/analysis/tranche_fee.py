@@ -1,6 +1,7 @@
 """Reads each auction's fee and costs from the book, and declares their true-up as a report."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from sqlalchemy import Connection
@@ -22,12 +23,21 @@ def _batches(group: DeferralGroup) -> list[Batch]:
     return [batch for batch in net_of_moves(group.batches) if batch.kind in KINDS and batch.deferral in SERVICES]
 
 
+def _by_auction(connection: Connection, batch: Batch) -> dict[int, tuple[int, Sequence[int]]]:
+    """The total and the ids of each auction's postings. Most batches name none, and their postings are not read."""
+    if not postings.has_bracketed_memo(connection, batch):
+        return {auction_of(batch.heading, ""): (batch.cents, batch.ids)}
+    stored = postings.columns_at_once(connection, batch.ids, ("cents", "memo"))
+    rows: dict[int, dict[int, int]] = defaultdict(dict)
+    for id, cents, memo in zip(batch.ids, stored["cents"], stored["memo"], strict=True):
+        rows[auction_of(batch.heading, memo)][id] = cents
+    return {auction: (sum(own.values()), list(own)) for auction, own in rows.items()}
+
+
 def auction_amounts(connection: Connection, group: DeferralGroup, through: Month) -> Iterator[AuctionAmount]:
     for batch in (batch for batch in _batches(group) if batch.posted_month <= through):
-        stored = postings.stored_columns(connection, batch.ids, ("cents", "memo"))
-        for id, cents, memo in zip(batch.ids, stored["cents"], stored["memo"], strict=True):
-            auction = auction_of(batch.heading, memo)
-            yield AuctionAmount(auction, batch.service, batch.kind, batch.posted_month, cents, id)
+        for auction, (cents, ids) in _by_auction(connection, batch).items():
+            yield AuctionAmount(auction, batch.service, batch.kind, batch.posted_month, cents, ids)
 
 
 def _report(opened: OpenBook, until: Month | None) -> Report:

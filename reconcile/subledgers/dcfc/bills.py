@@ -1,6 +1,7 @@
 """The fast-charging kWh program: each station's bill by demand and by kWh, and the transfer for implementation cost."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from decimal import Decimal
 from functools import cache
 from typing import Annotated, NamedTuple
@@ -16,9 +17,11 @@ from reconcile.reports.declaration import MONTH_RANGE, UPPER, Parameter, ReportT
 from reconcile.subledgers.computed import Computed, Sources, file_and_row, parsed, product_cents
 from reconcile.subledgers.declaration import SubledgerBook
 from reconcile.subledgers.reporting import Listing, Selection, months_form, name_filter, program_listing, row_of
+from reconcile.subledgers.unlikely import grouped
 
 IMPLEMENTATION = "DCFC-IMPLEMENTATION"
 _DIFFERENCE, _TRANSFER = "dcfc_difference", "dcfc_transfer"
+_QUANTITIES = "kwh", "capacity_kw", "transmission_kw"
 _BY_SERVICE = {service: f"DCFC-{service}" for service in SERVICES}
 DEFERRALS = (
     *(
@@ -133,6 +136,24 @@ def station_bills(sources: Sources) -> Iterator[StationBill]:
             yield StationBill(month, rate.service, v["station"], *figures, rate, record)
 
 
+def _priced(book: SubledgerBook, bills: Iterable[Record]) -> list[StationBill]:
+    records = {"dcfc_rate": book.records("dcfc_rate"), "dcfc_bill": bills}
+    return list(station_bills(Sources({type: {r.key: [r] for r in own} for type, own in records.items()})))
+
+
+def _month_totals(bills: Sequence[Record]) -> list[Record]:
+    totals = []
+    for own in grouped(bills, lambda values: (values["month"], values["service"])):
+        sums = {name: f"{sum(Decimal(bill.values[name]) for bill in own):f}" for name in _QUANTITIES}
+        totals.append(replace(own[0], values={**own[0].values, **sums, "station": ""}))
+    return totals
+
+
+def month_totals(book: SubledgerBook) -> list[StationBill]:
+    """Each month and service's kWh and kW, as one bill. Its amounts are not the sum of the rounded ones."""
+    return _priced(book, book.summary("dcfc_bill", _month_totals))
+
+
 def dcfc_postings(sources: Sources) -> Iterator[Computed]:
     terms = {}  # Worked out once for each month and service, because a file can have 100,000 bills.
     for bill in station_bills(sources):
@@ -160,7 +181,11 @@ def _report(
     book: SubledgerBook, since: Month | None, until: Month | None, station: str | None, service: str | None
 ) -> Report:
     selection = Selection(since, until, station)
-    bills = [bill for bill in station_bills(book.sources) if selection.has(bill.month, bill.station)]
+    bills = [
+        bill
+        for bill in _priced(book, book.records_in("dcfc_bill", since, until))
+        if selection.has(bill.month, bill.station)
+    ]
     bills = [bill for bill in bills if service in (None, bill.service)]
 
     def posted(kind: str) -> Callable[[StationBill], Link]:

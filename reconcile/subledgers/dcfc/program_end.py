@@ -24,7 +24,7 @@ from reconcile.errors import Refused
 from reconcile.rendering.table import Column, Link, MonthEnd, Page, Report, Table, money, total_of
 from reconcile.reports.declaration import Prefill, ReportType, Values
 from reconcile.reports.spelling import short_month, sum_of
-from reconcile.subledgers.dcfc.bills import DEFERRALS, IMPLEMENTATION, StationBill, station_bills
+from reconcile.subledgers.dcfc.bills import DEFERRALS, IMPLEMENTATION, StationBill, month_totals, station_bills
 from reconcile.subledgers.declaration import SubledgerBook
 from reconcile.subledgers.reporting import Listing, Step, month_parameter, steps_table
 
@@ -218,7 +218,7 @@ def _balances_report(book: SubledgerBook, month: Month) -> Report:
     group = book.group
     if not (rolled := _program_balances(group, month)):
         raise Refused(f"The DCFC deferrals have no postings through {month}.", code="no_postings")
-    shares = _shares(book, _program_kwh(station_bills(book.sources), month), month)
+    shares = _shares(book, _program_kwh(month_totals(book), month), month)
     notes = ["A positive balance is to be recovered from customers; one in parentheses is owed to them."]
     if IMPLEMENTATION in rolled and rolled[IMPLEMENTATION][-1].closing_cents:
         notes.append("The implementation balance has not all been allocated to the services' deferrals.")

@@ -15,7 +15,7 @@ from reconcile.rendering.table import Column, MonthEnd, Page, Report, SourceRow,
 from reconcile.reports.declaration import MONTH, ImportFile, Parameter, Prefill, ReportType, Values, ValueType
 from reconcile.reports.spelling import short_month
 from reconcile.subledgers.computed import HOURS_A_YEAR, demand_cost_per_kwh, parsed
-from reconcile.subledgers.dcfc.bills import DcfcRate, DcfcTerms, StationBill, rate_in_force, station_bills
+from reconcile.subledgers.dcfc.bills import DcfcRate, DcfcTerms, StationBill, month_totals, rate_in_force
 from reconcile.subledgers.declaration import SubledgerBook
 from reconcile.subledgers.reporting import (
     RATE_DECIMALS,
@@ -267,7 +267,7 @@ def _reset(
 def _reset_report(book: SubledgerBook, effective: Month, until: Month | None) -> Report:
     """Resets the rate of each service with earlier bills, so as to recover its balance by `until`."""
     group, settings, months = book.group, book.group.settings, effective.through(until or effective.plus(2))
-    bills = [bill for bill in station_bills(book.sources) if bill.month < effective]
+    bills = [bill for bill in month_totals(book) if bill.month < effective]
     if not bills or effective < settings.first_month:
         raise Refused(
             f"The book has no DCFC balance from which to reset a rate for {spans(months)}. Import the bills before "
@@ -280,7 +280,7 @@ def _reset_report(book: SubledgerBook, effective: Month, until: Month | None) ->
         "10 at each month's own prices. A positive balance is still to collect."
     ]
     needed: list[str] = []
-    rates, columns, new_rates = parsed(DcfcRate, book.sources.each("dcfc_rate")), {}, {}
+    rates, columns, new_rates = parsed(DcfcRate, book.records("dcfc_rate")), {}, {}
     for service in settings.services:
         if own := [bill for bill in bills if bill.service == service]:
             basis = RateBasis(group, f"DCFC-{service}", needed)

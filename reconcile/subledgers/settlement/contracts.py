@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
+from functools import cached_property
 from typing import Annotated, Literal, NamedTuple
 
 from reconcile.accounting.chart import Chart
@@ -120,7 +121,7 @@ class Capacity:
     def per_mw_day(self) -> Decimal:
         return self.zonal_price - self.proxy_price
 
-    @property
+    @cached_property
     def days(self) -> int:
         return sum(month.last_day.day for month in months_of_energy_year(self.energy_year))
 
@@ -129,7 +130,7 @@ class Capacity:
         """In dollars, as if all the tranches were eligible. RSCP only."""
         return capacity_cost(Fraction(self.per_mw_day), Fraction(given(self.obligation_mw)), self.days)
 
-    @property
+    @cached_property
     def per_mwh(self) -> Decimal:
         """RSCP only."""
         return true_up_per_mwh(self.annual_cost, Fraction(given(self.forecast_mwh)), round_to)

@@ -45,8 +45,9 @@ class Part(NamedTuple):
     """The share that it would have served with no default."""
 
     def _cents(self, days: Fraction) -> int:
-        factors = (Fraction(term) for term in (self.quantity, self.price, self.factor) if term is not None)
-        return round_whole(self.share * days * prod(factors) * 100)
+        terms = (self.share, days, self.quantity, self.price, self.factor)
+        above, below = zip(*(term.as_integer_ratio() for term in terms if term is not None), strict=True)
+        return round_whole(Fraction(100 * prod(above), prod(below)))
 
     @property
     def cents(self) -> int:

@@ -96,6 +96,9 @@ def _parts(lines: Iterable[SettlementLine]) -> Iterator[StatementLine]:
 
 
 def _lines(month: Month, current: list[SettlementLine], previous: list[SettlementLine]) -> Iterator[StatementLine]:
+    if current is previous:  # Then nothing is revised, and only the deliveries that this month states matter.
+        named = {line.allocation.month for line in current if line.allocation.statement_month == month}
+        current = previous = [line for line in current if line.allocation.month in named]
     # A month's allocations come in order, so the latest of each item is kept.
     stated = {line.item: line for line in _parts(previous) if line.settled.allocation.statement_month < month}
     in_effect = {line.item: line for line in _parts(current) if line.settled.allocation.statement_month < month}

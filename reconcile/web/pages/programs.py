@@ -28,7 +28,7 @@ def programs(context: PageContext) -> Response:
     reports = [report for report in REPORTS.values() if report.group == "Programs"]
     forms = context.remember(
         ("programs' forms", *(report.name for report in reports)),
-        lambda: [prefill(context.book, report, report.complete({})) for report in reports],
+        lambda: [prefill(context.book, report, report.complete({}), context.site.caches) for report in reports],
     )
     return context.render("subledgers/programs.html", reports=reports, forms=forms)
 

@@ -75,7 +75,8 @@ def _report_page(declared: ReportType, context: PageContext) -> Response:
     plain, by_service = [p for p in parameters if not p.per_service], [p for p in parameters if p.per_service]
     given = {p.name: query.read(p.key, p.read) for p in plain} | _by_service(query, by_service, services)
     form = context.remember(
-        ("form", declared.name, repr(given), context.today), lambda: prefill(context.book, declared, given)
+        ("form", declared.name, repr(given), context.today),
+        lambda: prefill(context.book, declared, given, context.site.caches),
     )
     values = _with_defaults(query, parameters, given, form)
     extra = [declared.import_file.what] if declared.import_file else []
@@ -83,7 +84,7 @@ def _report_page(declared: ReportType, context: PageContext) -> Response:
     shown = unavailable = None
     if not (form.empty or query.faulty) and all(values.get(p.name) is not None for p in parameters if p.required):
         key = declared.name, repr(values), context.is_viewer, context.today
-        build = partial(build_report, context.book, declared, values, context.is_viewer)
+        build = partial(build_report, context.book, declared, values, context.is_viewer, context.site.caches)
         report = partial(context.remember("whole reports", _whole_reports).recall, key, build)
         try:
             if format:

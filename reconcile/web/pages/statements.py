@@ -12,19 +12,17 @@ from reconcile.operations import statements as operations
 from reconcile.operations.statements import MonthStatements, Standing
 from reconcile.rendering.pdf import pdf_warnings
 from reconcile.subledgers.settlement.statements import file_stem, statement_report
-from reconcile.web.context import Memory, PageContext, Site
+from reconcile.web.context import PageContext
 from reconcile.web.rendering import download, zipped
 from reconcile.web.routing import Pages
 from reconcile.web.tables import page_of
-
-MONTHS_KEPT = 1000
 
 pages = Pages()
 
 
 def _months(context: PageContext) -> list[Month]:
     """With any that has been issued, although its allocations have since moved to another month."""
-    due = context.remember("statement months", lambda: operations.statement_months(context.book))
+    due = context.remember("statement months", lambda: context.read(operations.statement_months))
     return sorted({*due, *all_standings(context)})
 
 
@@ -37,13 +35,8 @@ def _written(context: PageContext) -> tuple[tuple[str, int], ...]:
     return tuple(written)
 
 
-def _closed_months(_: Site) -> Memory[Standing]:
-    return Memory(MONTHS_KEPT)
-
-
 def all_standings(context: PageContext) -> dict[Month, Standing]:
-    recall = context.site.service(_closed_months).recall
-    return context.remember(("standings", _written(context)), lambda: operations.standings(context.book, recall))
+    return context.remember(("standings", _written(context)), lambda: context.read(operations.standings))
 
 
 @pages.get("/statements", "viewer")
@@ -67,7 +60,7 @@ def _month(text: str) -> Month:
 
 def _stated(context: PageContext, month: Month) -> MonthStatements:
     key = "statements", month, _written(context)
-    return context.remember(key, lambda: operations.month_statements(context.book, month))
+    return context.remember(key, lambda: context.read(lambda opened: operations.month_statements(opened, month)))
 
 
 @pages.get("/statements/{month}", "viewer")

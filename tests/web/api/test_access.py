@@ -195,7 +195,7 @@ def test_the_document_describes_every_field_and_can_be_downloaded_in_the_browser
 
 def test_the_api_and_the_pages_load_the_ledger_once_between_them(office, monkeypatch):
     system, viewer, loads = System(office, "viewer"), office.viewer, []
-    monkeypatch.setattr("reconcile.web.context.current_ledger", loads.append)
+    monkeypatch.setattr("reconcile.operations.book.book.Session.ledger", lambda _: loads.append(1))
     viewer.get("/roll-forward")
     system.get("/balances")
     assert loads == []

@@ -1,0 +1,143 @@
+"""Finds a text in postings. Each batch's texts are kept in a compact form, so only the first search reads them."""
+
+import re
+import sys
+import threading
+import unicodedata
+from array import array
+from collections import Counter
+from collections.abc import Callable, Sequence
+from functools import cache
+from itertools import compress
+from typing import NamedTuple
+
+from cachetools import LRUCache, cached
+from sqlalchemy import Connection
+
+from db import postings
+from reconcile.accounting.names import Customers, fold, has_identifier, identifier
+from reconcile.accounting.postings import Batch
+from reconcile.reading.limits import MEGABYTE
+
+KEPT_BYTES = 80 * MEGABYTE
+_APART = "\0"
+"""No posting's text has one."""
+_NOT_IN_OUTLINE = bytes(set(range(1, 256)) - set(b"abcdefghijklmnopqrstuvwxyz123456789"))
+_DIGITS = b"123456789"
+_FEW = 50
+
+
+def _unpunctuated(name: str) -> str:
+    return re.sub(r"[.,'\u2019]", "", name)
+
+
+def _text_test(column: str, typed: str, whole: bool) -> Callable[[str], bool]:
+    """Return a function that checks whether a cell contains a filter's text, in any letter case.
+
+    A counterparty is found under every spelling, and so is a whole reference. Part of a reference must be as
+    written, or `INV-01` would find `INV-10`.
+    """
+    part, spelled, bare = fold(typed), identifier(typed), _unpunctuated(typed)
+
+    def contains(cell: str) -> bool:
+        return (cell.isascii() and part in cell.lower()) or part in fold(cell)
+
+    def names_counterparty(cell: str) -> bool:
+        return contains(cell) or (identifier(bare) != "" and has_identifier(_unpunctuated(cell), bare))
+
+    if column not in ("counterparty", "reference") or not spelled:
+        return (lambda cell: part == fold(cell)) if whole else contains
+    if whole:
+        return lambda cell: spelled == identifier(cell)
+    if column == "reference":
+        return lambda cell: contains(cell) or spelled == identifier(cell)
+    return names_counterparty
+
+
+def _outline(text: str) -> bytes:
+    """Keeps only what no spelling changes. So a cell can match only if its outline contains that of the search."""
+    plain = unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", text).casefold())
+    return plain.encode("ascii", "ignore").translate(None, _NOT_IN_OUTLINE)
+
+
+class _Texts(NamedTuple):
+    """The different texts of one column of a batch, with the number and the total of the postings that have each."""
+
+    joined: str
+    outlines: bytes
+    counts: Sequence[int] | None
+    """None if each has one."""
+    cents: Sequence[int]
+
+    @property
+    def size(self) -> int:
+        return 300 + sum(map(sys.getsizeof, self))
+
+    def places(self, outline: bytes) -> Sequence[int]:
+        """Those that may match."""
+        if outline not in self.outlines:
+            return ()
+        if not outline or self.outlines.count(outline) * _FEW > len(self.cents):
+            return [place for place, own in enumerate(self.outlines.split(b"\0")) if outline in own]
+        places, place = {}, 0
+        for before in self.outlines.split(outline)[:-1]:
+            places[place := place + before.count(0)] = None
+        return list(places)
+
+
+@cached(
+    LRUCache(KEPT_BYTES, lambda texts: texts.size),
+    key=lambda _, batch, column, is_hidden: (batch.digest, column, is_hidden),
+    condition=threading.Condition(),
+)
+def _texts(connection: Connection, batch: Batch, column: str, is_hidden: bool) -> _Texts:
+    """Kept by the batch's digest, which covers everything that it reads."""
+    cents, cells = postings.columns_at_once(connection, batch.ids, ["cents", column]).values()
+    cells = Customers().masked_column(column, cells, True) if is_hidden else cells
+    counts = None
+    if len(set(cells)) < len(cells):
+        totals = dict.fromkeys(counted := Counter(cells), 0)
+        for cell, amount in zip(cells, cents, strict=True):
+            totals[cell] += amount
+        cells, counts, cents = list(counted), array("q", counted.values()), list(totals.values())
+    return _Texts(joined := _APART.join(cells), _outline(joined), counts, array("q", cents))
+
+
+class TextSearch:
+    """One text in one column. With `masking`, cells are searched as they are masked."""
+
+    def __init__(self, column: str, typed: str, whole: bool, masking: Customers | None) -> None:
+        self._column, self._masking, self._outline = column, masking, _outline(typed.replace(_APART, ""))
+        test = self._test = _text_test(column, typed, whole)
+        if column != "reference":  # References seldom repeat.
+            self._test = cache(test)
+        self._masked_test = cache(lambda cell: test(masking.masked(cell))) if masking else test
+        # A mask's stars and last four digits need not be in the cell as they are shown.
+        stored = _outline(typed.replace(_APART, "").partition("*")[0])
+        self._outline_beside_masks = stored[:4].lstrip(_DIGITS) + stored[4:]
+
+    def _holding(self, connection: Connection, batch: Batch, of_customers: bool) -> tuple[_Texts | None, list[int]]:
+        is_hidden = bool(self._masking) and of_customers
+        if is_hidden and self._outline.strip(_DIGITS):  # What is hidden shows no letter.
+            return None, []
+        texts = _texts(connection, batch, self._column, is_hidden)
+        masks = self._masking and not is_hidden
+        if not (places := texts.places(self._outline_beside_masks if masks else self._outline)):
+            return None, []
+        cells = map(texts.joined.split(_APART).__getitem__, places)
+        return texts, list(compress(places, map(self._masked_test if masks else self._test, cells)))
+
+    def totals(self, connection: Connection, batch: Batch, of_customers: bool) -> tuple[int, int]:
+        """How many of a batch's postings match, and the sum of their amounts."""
+        texts, places = self._holding(connection, batch, of_customers)
+        if not texts:
+            return 0, 0
+        count = sum(map(texts.counts.__getitem__, places)) if texts.counts else len(places)
+        return count, sum(map(texts.cents.__getitem__, places))
+
+    def among(self, cells: Sequence[str], positions: Sequence[int], of_customers: bool) -> list[int]:
+        """The positions whose cells match."""
+        if self._masking and of_customers:
+            cells = self._masking.masked_column(self._column, cells, True)
+        test = self._masked_test if self._masking and not of_customers else self._test
+        return [position for position in positions if test(cells[position])]
