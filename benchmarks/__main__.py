@@ -4,36 +4,21 @@ import os
 import platform
 import shutil
 import sys
-import uuid
 from argparse import ArgumentParser
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
 from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks import inputs
-from benchmarks.books import WITHOUT_A_BOOK, NewBook, timed_match
+from benchmarks.books import NewBook, postgresql_database, timed_match
 from benchmarks.report import Timings, report
 from benchmarks.timing import Timing, timed
 
 _CLOSE = ("close", "--effective", inputs.EFFECTIVE, *inputs.ACCEPTED)
 _INQUIRIES = {"balances": ("balances",), "status": ("status",), "preview": (*_CLOSE, "--preview")}
-
-
-@contextmanager
-def _postgresql_database(server: str) -> Iterator[Mapping[str, str]]:
-    import psycopg
-
-    name = f"reconcile_benchmark_{uuid.uuid4().hex}"
-    with psycopg.connect(server, autocommit=True) as connection:
-        connection.execute(f"CREATE DATABASE {name}")
-        try:
-            yield {**WITHOUT_A_BOOK, "RECONCILE_DATABASE_URL": f"{server.rpartition('/')[0]}/{name}"}
-        finally:
-            connection.execute(f"DROP DATABASE {name} WITH (FORCE)")
 
 
 def _write_inputs(work: Path, rows: int, brief: bool) -> None:
@@ -90,7 +75,7 @@ def _other_runs(work: Path, rows: int, server: str | None) -> Iterator[tuple[str
             yield f"ledger {size}", timed(ledger, *register, says="RSCP")
         yield f"xlsx {size}", NewBook(work).load(f"{size}.xlsx", count)
         if server:
-            with _postgresql_database(server) as environment:
+            with postgresql_database(server) as environment:
                 book = NewBook(work, environment)
                 yield f"postgresql {size}", book.load(f"{size}.csv", count) + book.run(*_CLOSE)
 

@@ -3,7 +3,9 @@
 import os
 import shutil
 import sys
-from collections.abc import Mapping
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from datetime import date
 from fractions import Fraction
 from pathlib import Path
@@ -14,6 +16,19 @@ from benchmarks.timing import Timing, timed
 from reconcile.accounting.units import dollars, round_whole
 
 WITHOUT_A_BOOK = {name: value for name, value in os.environ.items() if not name.startswith("RECONCILE_")}
+
+
+@contextmanager
+def postgresql_database(server: str) -> Iterator[Mapping[str, str]]:
+    import psycopg
+
+    name = f"reconcile_benchmark_{uuid.uuid4().hex}"
+    with psycopg.connect(server, autocommit=True) as connection:
+        connection.execute(f"CREATE DATABASE {name}")
+        try:
+            yield {**WITHOUT_A_BOOK, "RECONCILE_DATABASE_URL": f"{server.rpartition('/')[0]}/{name}"}
+        finally:
+            connection.execute(f"DROP DATABASE {name} WITH (FORCE)")
 
 
 class NewBook:

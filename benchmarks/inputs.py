@@ -90,11 +90,6 @@ def write_plain(path: Path, count: int) -> None:
     _write(path, HEADER, postings(count))
 
 
-def write_more(path: Path, count: int) -> None:
-    """As many rows again, under other references."""
-    _write(path, HEADER, (row._replace(reference=f"MORE-{row.reference}") for row in postings(count)))
-
-
 def write_another_export(path: Path, count: int) -> None:
     """The same rows shuffled, with the columns in another order and a different memo on every one."""
     rows = [row._replace(memo=f"Line {index} of another export")[::-1] for index, row in enumerate(postings(count))]

@@ -7,10 +7,13 @@ from random import Random
 
 from benchmarks import inputs
 from benchmarks.books import NewBook
+from db.database import Database, postgresql_url
+from reconcile.operations.accounts.accounts import add_account, make_token
+from reconcile.operations.book.book import SQLITE_FILE, open_book
 
 CLOSES = ("2025-06", "2025-09", "2025-12", "2026-03")
-STATED = inputs.MONTHS[1:15]
-"""The months whose statements are issued."""
+_ISSUED = ("2025-12", "2026-03")
+PASSWORD = "a made-up password"
 SUPPLIERS = [f"{name} Example Energy" for name in "Ash Birch Cedar Elm Fir Gum Holly Larch Maple Oak Pine Yew".split()]  # noqa: SIM905
 STATIONS, TIME_OF_USE_ACCOUNTS = 500, 2_000
 
@@ -69,19 +72,44 @@ _FILES = {
 }
 
 
-def write_suppliers_and_programs(work: Path) -> None:
-    for name, rows in _FILES.items():
+def _later_postings(name: str, count: int, months: Sequence[str]) -> Rows:
+    """In months that the ledger does not have, so that an import needs no option."""
+    yield inputs.HEADER
+    for index, row in enumerate(inputs.postings(count)):
+        yield row._replace(month=months[index * len(months) // count], reference=f"{name}-{index + 2 * 10**6}")
+
+
+def write_inputs(work: Path, rows: int) -> None:
+    inputs.write_plain(work / "large.csv", rows)
+    inputs.write_what_a_close_needs(work)
+    files = {name: make() for name, make in _FILES.items()}
+    for year, way in enumerate(("inbox", "upload", "api"), 2028):
+        months = [f"{year}-{number:02}" for number in range(2, 13)]
+        files[f"{way}.csv"] = _later_postings(way.upper(), rows // 3, months)
+    for name, own in files.items():
         with (work / name).open("w", newline="", encoding="utf-8") as file:
-            csv.writer(file).writerows(rows())
+            csv.writer(file).writerows(own)
 
 
-def build(work: Path, rows: int, environment: Mapping[str, str]) -> NewBook:
-    """Each close comes before the next quarter's rows would, but the whole ledger is imported at once to save time."""
+def _add_people(book: NewBook) -> str:
+    """Returns an API token."""
+    url = book.environment.get("RECONCILE_DATABASE_URL")
+    opened = open_book(book.folder, Database(postgresql_url(url) if url else book.folder / SQLITE_FILE))
+    admin = add_account(opened, "admin", "admin", PASSWORD)
+    add_account(opened, "preparer", "preparer", PASSWORD)
+    add_account(opened, "viewer", "viewer", PASSWORD)
+    return make_token(opened, admin, "Benchmark", "preparer")
+
+
+def build(work: Path, rows: int, environment: Mapping[str, str]) -> tuple[NewBook, str]:
+    """Returns the book and an API token. Its scheduler only empties the inbox."""
     book = NewBook(work, environment)
+    settings = "jobs.settle_seconds = 0\nbackups.scheduled = false\n"
+    (book.folder / "book.toml").write_text(settings + inputs.BOOK_TOML, encoding="utf-8")
     book.run("import", *(work / name for name in _FILES), *inputs.ACCEPTED)
-    for month in STATED[-2:]:
+    for month in _ISSUED:
         book.run("statements", "--month", month)
     book.load("large.csv", rows)
     for effective in CLOSES:
         book.run("close", "--effective", effective, *inputs.ACCEPTED)
-    return book
+    return book, _add_people(book)
