@@ -95,6 +95,7 @@ class Reading:
             "pending": {MONTH if isinstance(own, MonthPreparation) else CHARGE: own.name for own in pending},
             "requests": len(workflow.pending_requests(book)),
             "entries": events,
+            "yields and forecasts": [len(ledger.records.get(type, ())) for type in ("yield", "forecast")],
         }
 
     def differences(self, model: Model) -> list[str]:
@@ -105,6 +106,7 @@ class Reading:
             "pending": {what: name(month) for what, (month, _) in model.pending.items()},
             "requests": int(model.request is not None),
             "entries": {event: model.events[event] for event in _EVENTS},
+            "yields and forecasts": [len(model.yields), len(model.forecast)],
         }
         return [*_differences("Figures", self._figures, expected)][:5]
 

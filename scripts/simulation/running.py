@@ -158,9 +158,10 @@ class _Run:
         self.workers[0].begin(step.action, self._desk)
         return self.workers[0].finish()
 
-    def _require_outcome(self, outcome: Outcome, is_allowed: bool = True) -> None:
+    def _require_outcome(self, outcome: Outcome, is_allowed: bool | None = True) -> None:
+        """None allows either, as when a repeat finishes a step's files, or is refused because they are finished."""
         require(outcome.refusal != UNEXPECTED, f"The failure was not explained: {outcome.said}")
-        require(is_allowed or outcome.refusal, "The book did what the rules refuse.")
+        require(is_allowed is not False or outcome.refusal, "The book did what the rules refuse.")
         require(not (is_allowed and outcome.refusal), f"The book refused it ({outcome.refusal}): {outcome.said}")
 
     def _state_among(self, models: Sequence[Model]) -> int:
@@ -232,22 +233,23 @@ class _Run:
     def _through_faults(self, step: Step, was: Model, model: Model) -> None:
         """Runs the step again after each fault, as a person would, until it ends by itself."""
         stages = [was, *was.passing(self._desk.day)] if step.kind == PASS else [was, model]
-        is_allowed = True
-        while True:
-            if step.kind == DROP or not (is_allowed and self._is_fault_due(step)):
-                self._require_outcome(outcome := self._plainly(step), is_allowed)
+        outcome = None
+        # By design, a third crash while a file in the inbox is being imported rejects that file.
+        for _ in range(0 if step.kind == DROP else 2 if step.kind == PASS and was.inbox else 6):
+            if not self._is_fault_due(step):
                 break
-            fault = self._chance.choice(self._faults)
-            if (struck := self._struck(step, fault)) and not struck.refusal:
+            if (struck := self._struck(step, fault := self._chance.choice(self._faults))) and not struck.refusal:
                 outcome = struck
                 break
-            if struck:
-                self._require_outcome(struck, is_allowed=False)
+            self._require_outcome(struck or Outcome(), is_allowed=None)
             self._result.counts[step.kind, fault] += 1
             if self._is_whole(step, stages):
                 if step.kind in (MANUAL, BACKUP, RESTORE):  # These are there to be seen, so no one repeats them.
                     return
-                is_allowed = _expected(step, model) is not None
+                if _expected(step, model) is None:
+                    self._require_outcome(self._plainly(step), is_allowed=None)
+                    return
+        self._require_outcome(outcome := outcome or self._plainly(step))
         if outcome.points[COMMIT] or outcome.points[RENAME]:
             self._points[step.kind].append(outcome.points)
 
@@ -276,7 +278,7 @@ class _Run:
         first.resume()
         self._require_outcome(first.finish())
         after = _expected(other, model)
-        self._require_outcome(second.finish(), is_allowed=after is not None)
+        self._require_outcome(second.finish(), is_allowed=True if after else None)
         return after or model
 
 
