@@ -33,7 +33,7 @@ class PostingColumn(NamedTuple):
 
 
 def _kwh(wh: int | None) -> str | None:
-    return None if wh is None else plain(scaled(wh, 3))
+    return None if wh is None else plain(scaled(wh, 3)) if wh % 1000 else str(wh // 1000)
 
 
 _AS_DECIMAL_STRING: dict[str, Callable[[int | None], str | None]] = {"cents": money_string, "wh": _kwh}

@@ -28,8 +28,8 @@ LONGEST_NAME, LONGEST_LABEL = 60, 80
 
 _NAME = re.compile(rf"[^\W_][\w .@'-]{{0,{LONGEST_NAME - 1}}}")
 PASSWORD_HASHER = PasswordHasher()
-_HASHING = threading.Semaphore(2)
-"""Each hash takes 64 MB while it is worked out."""
+_HASHING = threading.Lock()
+"""One at a time: each takes 64 MB while it is worked out, and uses several cores."""
 
 
 def _invalid(field: str, code: str, problem: str) -> Invalid:
