@@ -50,7 +50,12 @@ class NewBook:
         return timed(*self.command(*arguments), says=says, environment=self.environment)
 
     def load(self, name: str, rows: int) -> Timing:
-        return self.run("import", self.work / name, says=f" {rows:,} ")
+        command, has_reader = self.command("import", self.work / name), name.endswith(".xlsx")
+        return timed(*command, says=f" {rows:,} ", environment=self.environment, jointly=has_reader)
+
+    def refuse(self, name: str) -> Timing:
+        command = self.command("import", self.work / name)
+        return timed(*command, says="Nothing was imported", environment=self.environment, status=1)
 
 
 def timed_match(work: Path) -> Timing:

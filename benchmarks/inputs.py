@@ -97,6 +97,11 @@ def write_another_export(path: Path, count: int) -> None:
     _write(path, HEADER[::-1], rows)
 
 
+def write_errors(path: Path, count: int) -> None:
+    """Every row has a month and an amount that cannot be read."""
+    _write(path, HEADER, (row._replace(month="2025-14", amount=f"{row.amount}x") for row in postings(count)))
+
+
 def write_general_ledger(path: Path, count: int) -> None:
     """For the layout in `BOOK_TOML`."""
     header = ("Fiscal Year", "Period", "Account", "Cost Center", "Net Amount", "kWh", "Vendor", "Document", "Text")

@@ -480,7 +480,7 @@ def _opening_notices(plan: PostingPlan) -> Iterator[Notice]:
     stated = {heading.service for heading in plan.file.postings if heading.kind == OPENING_INTEREST}
     stated |= {batch.deferral for batch in plan.ledger.batches if batch.kind == OPENING_INTEREST}
     for (month, deferral, kind), post, _ in plan.steps:
-        if kind in OPENINGS and sum(post.cents):
+        if kind in OPENINGS and sum(post.cents) != 0:
             matters = last_compounded(month, plan.ledger.settings.on(month, deferral).interest) != month
             if kind == OPENING_INTEREST and not matters:
                 yield f"{plan.file.name}: the opening interest of {deferral} has no effect: it compounds at once."
