@@ -28,14 +28,15 @@ def compiled(
 ) -> bytes | Stopped:
     import typst
 
-    texts = {name: text.encode() for name, text in files.items() if isinstance(text, str)}
+    texts: Any = {name: text.encode() for name, text in files.items() if isinstance(text, str)}
+    texts[MAIN] = f'#include "{entry}"'.encode()
     with TemporaryDirectory(prefix="reconcile-", ignore_cleanup_errors=True) as folder:
         for name, content in files.items():
             if isinstance(content, bytes):  # Typst takes only text in memory, and looks here for anything else.
                 Path(folder, name).write_bytes(content)
         try:
             return typst.compile(
-                {**texts, MAIN: f'#include "{entry}"'.encode()},
+                texts,
                 root=folder,
                 format=format,
                 font_paths=_fonts(),

@@ -5,24 +5,24 @@ import weakref
 
 from reconcile.accounting.units import Month
 from reconcile.operations import subledgers
+from reconcile.operations.book.book import Session
 from reconcile.operations.closing.close import CloseRequest, preview
-from reconcile.web import context
 
 
 def test_the_book_as_it_was_before_a_write_is_not_kept(office, monkeypatch):
-    load, loaded = context.current_ledger, []
+    load, loaded = Session.ledger, []
 
-    def watched(book):
-        loaded.append(weakref.ref(ledger := load(book)))
+    def watched(session):
+        loaded.append(weakref.ref(ledger := load(session)))
         return ledger
 
-    monkeypatch.setattr(context, "current_ledger", watched)
+    monkeypatch.setattr(Session, "ledger", watched)
     for amount in (1, 2):
         office.desk.post(f"2025-05,RSCP,admin_cost,{amount}", options=["--add"])
         office.preparer.get("/roll-forward")
         office.preparer.get("/ledger")
     gc.collect()
-    assert [ledger() is not None for ledger in loaded] == [False, True]
+    assert len(loaded) > 1 and {id(ledger()) for ledger in loaded if ledger()} == {id(loaded[-1]())}
 
 
 def test_a_preview_lets_go_of_the_book_without_waiting_for_garbage_collection(office):
