@@ -12,7 +12,7 @@ from reconcile.operations.approval.notices import review_lines
 from reconcile.operations.job_log import Mail, Outcome, Run, first_reported, listed
 from reconcile.operations.journals import FOLDER, journal_stem, write_draft
 from reconcile.operations.month_end.packages import write_month_draft
-from reconcile.operations.month_end.unattended import close_month_unless_overtaken, closes_months
+from reconcile.operations.month_end.unattended import close_month_unless_overtaken, closes_months, finish_last_month
 from reconcile.operations.scheduling import Progress, check_journals_written, write_roll_forward
 from reconcile.reports.filing.contents import ExportedEntry, Journal
 from reconcile.reports.filing.package import journal_csv
@@ -74,6 +74,11 @@ def draft_package(run: Run, progress: Progress) -> None:
         run.report(JOB, "done", *lines, topic=topic)
         if closes_months(progress.group):
             run.queue(Mail(f"month ready {status.name} {bool(status.stops)}", subject, lines))
+
+
+def finish_files(run: Run, progress: Progress) -> None:
+    if name := finish_last_month(run.book, progress.next_month):
+        run.report(JOB, "done", f"Wrote the missing files of the month {name}.")
 
 
 def _closing_day(run: Run, month: Month) -> date | None:

@@ -127,6 +127,7 @@ class Scheduler:
     def _advance(self, run: Run, progress: Progress, arriving: list[str] | None) -> bool:
         """Closes the next month, or else the next charge, if it is due and has all its data. True if it did."""
         with run.job(months.JOB):
+            months.finish_files(run, progress)
             if months.close_next(run, progress, arriving):
                 return True
         with run.job(closes.JOB):

@@ -1,6 +1,9 @@
 """The scheduler and the months' closes. June's filing date is 2025-05-16."""
 
+import errno
 from datetime import date
+
+import pytest
 
 from jobs.scheduler import Scheduler
 from reconcile.operations.approval.workflow import send_month_back
@@ -127,3 +130,18 @@ def test_mail_says_once_what_is_missing_and_that_a_month_is_closed_or_pending(ma
     approve_month(by(mailing, "approver"), entries(mailing, "prepare month")[0].id)
     run_due(mailing, "2025-04-06")
     assert post.collect() == ["The month end 2025-03 is pending approval", "The month end 2025-03 is approved"]
+
+
+@pytest.mark.parametrize("stopped_in", ["write_unwritten", "finish_month_package"])
+def test_the_next_pass_writes_the_files_that_a_months_close_was_stopped_before(june, monkeypatch, stopped_in):
+    def full(*_, **__):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    june.configure(ON_THE_FIFTH)
+    with monkeypatch.context() as patch:
+        patch.setattr(f"reconcile.operations.month_end.close.{stopped_in}", full)
+        run_due(june, "2025-03-05", status=1)
+    assert closed_months(june) == ["2025-02"] and not names(june, "month-ends/*/*")
+    run_due(june, "2025-03-05")
+    assert "month-end-2025-02.pdf" in names(june, "month-ends/2025-02/*")
+    assert "journal-2025-02.csv" in names(june, "journals/*") and len(entries(june, "journal")) == 1

@@ -8,8 +8,11 @@ from db import chain
 from reconcile.accounting.deferral_group import DeferralGroup
 from reconcile.operations.approval.submissions import MonthPreparation, References, submissions
 from reconcile.operations.book.book import Book, Session
+from reconcile.operations.book.state import StoredMonth, months_in_effect
+from reconcile.operations.closing.packages import issued_package
+from reconcile.operations.folders import manifest_in
 from reconcile.operations.month_end.basis import basis_of
-from reconcile.operations.month_end.close import MonthOutcome, close_month
+from reconcile.operations.month_end.close import MonthOutcome, as_stored, close_month, issue_month
 from reconcile.operations.month_end.proposal import MonthRequest, propose_month
 from reconcile.operations.month_end.status import MonthStatus, month_status
 
@@ -24,6 +27,8 @@ class NextMonth:
     draft: str | None
     """Changes whenever its draft package would. None if it is missing data."""
     last_entry: int
+    last_closed: StoredMonth | None
+    """The latest month's close that is in effect."""
 
     @property
     def awaits_approval(self) -> bool:
@@ -52,7 +57,20 @@ def next_month(book: Book, session: Session, group: DeferralGroup) -> NextMonth:
     if not status.missing:
         proposal = propose_month(book, session, MonthRequest(status.month, status.deferral), every_row=False)
         draft = chain.digest(sorted(basis_of(connection, proposal).items()))
-    return NextMonth(status, _why_left(connection, status), draft, chain.head(connection)[0])
+    closed = months_in_effect(connection, status.deferral)
+    last_closed = closed[max(closed)] if closed else None
+    return NextMonth(status, _why_left(connection, status), draft, chain.head(connection)[0], last_closed)
+
+
+def finish_last_month(book: Book, coming: NextMonth) -> str | None:
+    """Writes the journal and the package of the latest month's close if a crash left them, and then names the month."""
+    if (stored := coming.last_closed) is None:
+        return None
+    with book.database.reading() as connection:
+        if issued_package(connection, stored) and manifest_in(book.month_ends / stored.name):
+            return None
+    issue_month(book, as_stored(stored, stored.month))
+    return stored.name
 
 
 class _Overtaken(Exception):
