@@ -47,6 +47,7 @@ def _load() -> None:
     for library in _LIBRARIES:
         import_module(library)
     gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def _run(task: tuple[Plan, Path]) -> tuple[Plan, Result]:
