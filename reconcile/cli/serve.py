@@ -27,6 +27,7 @@ from reconcile.rendering.pdf import typeset_apart
 from reconcile.waiting import stopping
 from reconcile.web.app import create_app
 from reconcile.web.context import Site
+from reconcile.web.warming import warm_up
 
 SECONDS_TO_FINISH = 20
 _M_ARENA_MAX = -8
@@ -114,6 +115,7 @@ def run_serve(args: Namespace) -> None:
             tell("Warning: Single sign-on is not set, so only passwords log in to this book. See docs/sign-on.md.")
         shown = socket.gethostname() if ip_address(host).is_unspecified else f"[{host}]" if ":" in host else host
         scheme = "https" if args.certificate else "http"
+        warm_up(site)
         print(f"Open {scheme}://{shown}:{port} in your browser. Press Ctrl+C here to stop.", flush=True)
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         scheduler = running(folder.resolve(), pass_log(), site.today) if site.runs_scheduler else nullcontext()

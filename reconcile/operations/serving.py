@@ -1,15 +1,17 @@
 """What the web app and the JSON API read from a book, beyond what the command line reads."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 from db import chain
 from reconcile.accounting.close import CloseRecord
 from reconcile.accounting.names import Customers
 from reconcile.accounting.units import Month
-from reconcile.errors import NotFound
+from reconcile.errors import NotFound, Notice
 from reconcile.operations.approval.submissions import MonthPreparation, Preparation, find_submission, submissions
 from reconcile.operations.book.book import Book
 from reconcile.operations.book.state import months_in_effect, stored_closes, stored_months
+from reconcile.operations.closing.close import CloseOutcome
 from reconcile.operations.closing.filings import stored_amended, stored_disclosures
 from reconcile.operations.closing.packages import finish_draft, finish_package, set_aside_superseded
 from reconcile.operations.closing.recorded import closing_of, filed_days
@@ -22,6 +24,7 @@ from reconcile.rendering.data import Json
 from reconcile.reports.filing.calculation import record_json
 from reconcile.reports.filing.correction import correction_json
 from reconcile.reports.filing.disclosures import disclosures_json
+from reconcile.reports.filing.warnings import filing_warnings
 from reconcile.reports.month_close import month_json
 
 
@@ -90,6 +93,25 @@ def closes_json(book: Book, entry_id: int | None = None) -> list[Json]:
         closing = closing_of(connection, closes[0])
     described[0] |= correction_json(stored_amended(book, closes[0]))
     return [{**described[0], "disclosures": disclosures_json(closing, stored_disclosures(book, closes[0]))}]
+
+
+class Closed(NamedTuple):
+    """What a person is told of a close. Unlike its outcome, it holds no postings, so a worker can send it back."""
+
+    entry: int
+    is_prepared: bool
+    already_closed: bool
+    repeat_notice: str | None
+    notices: Sequence[Notice]
+    warnings: Sequence[Notice]
+
+
+def closed_by(book: Book, operation: Callable[..., CloseOutcome], *args: object) -> Closed:
+    """Makes, submits or approves a close."""
+    made = operation(book, *args)
+    entry = made.filing.closed_by.entry if made.filing.closed_by else made.preparation
+    warnings = list(filing_warnings(made.filing))
+    return Closed(entry or 0, bool(made.preparation), made.already_closed, made.repeat_notice, made.notices, warnings)
 
 
 def outcome_json(outcome: MonthOutcome) -> Json:

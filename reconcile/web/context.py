@@ -14,7 +14,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property, wraps
-from typing import Any, Generic, Literal, TypeVar, cast
+from typing import Any, Concatenate, Generic, Literal, ParamSpec, TypeVar, cast
 from urllib.parse import quote, quote_plus, urlencode
 
 from cachetools import TTLCache, cached
@@ -34,6 +34,7 @@ from reconcile.operations.caching import Caches
 from reconcile.operations.inbox_files import inbox_state
 from reconcile.operations.reporting import OpenBook
 from reconcile.operations.serving import book_customers, last_entry, texts_to_mask
+from reconcile.operations.workers import apart
 from reconcile.people import LONGEST_SECONDS, Account, Role, StoredLogin, includes
 from reconcile.reading.limits import MEGABYTE
 from reconcile.settings.sign_on import SignOn, read_sign_on
@@ -41,10 +42,13 @@ from reconcile.web.drawing import Drawing, new_key
 from reconcile.web.forms import Fields
 from reconcile.web.rendering import render, without_folder
 
+P = ParamSpec("P")
 T = TypeVar("T")
 Tone = Literal["done", "note", "warning", "refused", "token"]
 
 RESULTS_KEPT = 400
+LARGE_BOOK_POSTINGS = 100_000
+"""From this many, a close or a large download takes seconds, and is worth the start of a worker."""
 PAGES_BYTES = 32 * MEGABYTE
 _SPELLINGS: Mapping[str, tuple[Callable[[str], str], ...]] = {
     "text/html": (escape, quote_plus),
@@ -218,6 +222,16 @@ class Call:
         """Runs an operation that only reads, with what the server has kept."""
         with OpenBook(self.book, self.site.caches) as opened:
             return operation(opened)
+
+    @property
+    def is_large_book(self) -> bool:
+        return sum(batch.count for batch in self.ledger.batches) >= LARGE_BOOK_POSTINGS
+
+    def heavy(self, operation: Callable[Concatenate[Book, P], T], *args: P.args, **named: P.kwargs) -> T:
+        """Runs an operation whose work grows with the postings: in a large book, in a worker's process."""
+        if self.is_large_book:
+            return apart(operation, self.book, *args, **named)
+        return operation(self.book, *args, **named)
 
     def may(self, role: Role) -> bool:
         return includes(self.role, role)

@@ -63,7 +63,7 @@ async def approve(write: Writing, entry: PreparationNumber, asked: shapes.Approv
     book = write.call.book
 
     def work(attempt: Attempt) -> Json:
-        return closed_json(book, approving.approve(attempt.book, entry, asked.comment, asked.files_seen))
+        return closed_json(write.call, attempt, approving.approve, entry, asked.comment, asked.files_seen)
 
     return await write.do(asked, work, lambda made: finished(book, made))
 

@@ -1,6 +1,7 @@
 """The charges in effect, and a close from its preview to its filing."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
@@ -20,15 +21,15 @@ from reconcile.operations.closing.packages import close_files, public_package
 from reconcile.operations.closing.recorded import CloseSummary, InForce, charges_in_force, record_filed, recorded_closes
 from reconcile.operations.closing.status import request_json, status, status_json
 from reconcile.operations.inbox_files import InboxHolds
-from reconcile.operations.serving import calculation_json, closes_json, finish_files
+from reconcile.operations.serving import calculation_json, closed_by, closes_json, finish_files
 from reconcile.rendering.data import Json, decimal
 from reconcile.reports.filing.correction import correction_json
 from reconcile.reports.filing.disclosures import with_disclosures
 from reconcile.reports.filing.package import Files
-from reconcile.reports.filing.warnings import filing_warnings
 from reconcile.web.api.routing import FILES_BYTES, Reading, Routes, Writing
 from reconcile.web.api.shapes import closes as shapes
 from reconcile.web.api.shapes.values import CLOSE_NAME, GivenMonth, OfDeferral
+from reconcile.web.context import Call
 from reconcile.web.rendering import download
 
 FileName = Annotated[str, Path(description="The name in the list of files.", examples=["workpapers.xlsx"])]
@@ -76,10 +77,14 @@ def _written(book: Book, entry: int) -> Json:
     return {"close": closes_json(book, entry)[0]}
 
 
-def closed_json(book: Book, closed: closing.CloseOutcome) -> Json:
-    entry = closed.filing.closed_by.entry if closed.filing.closed_by else closed.preparation
-    notices = [*filter(None, [closed.repeat_notice]), *closed.notices, *filing_warnings(closed.filing)]
-    return {**_written(book, entry or 0), "notices": notices}
+def closed_json(call: Call, attempt: Attempt, operation: Callable[..., closing.CloseOutcome], *args: object) -> Json:
+    """Makes, submits or approves a close."""
+    if call.is_large_book:
+        closed = attempt.apart(closed_by, operation, *args)
+    else:
+        closed = closed_by(attempt.book, operation, *args)
+    notices = [*filter(None, [closed.repeat_notice]), *closed.notices, *closed.warnings]
+    return {**_written(call.book, closed.entry), "notices": notices}
 
 
 def finished(book: Book, entry: int) -> Json:
@@ -148,7 +153,7 @@ async def make_close(write: Writing, asked: shapes.CloseRequest) -> Response:
 
     def work(attempt: Attempt) -> Json:
         request = replace(_request(asked), note=asked.note, fingerprint=asked.fingerprint, accept=asked.accept or "")
-        return closed_json(book, closing.close(attempt.book, replace(request, confirmed=asked.confirm)))
+        return closed_json(write.call, attempt, closing.close, replace(request, confirmed=asked.confirm))
 
     return await write.do(asked, work, lambda entry: finished(book, entry))
 

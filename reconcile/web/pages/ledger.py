@@ -17,14 +17,14 @@ from reconcile.operations.closing.attachments import entry_attachments
 from reconcile.operations.importing import manual_entry
 from reconcile.operations.listing import PostingFilter, Selected, every_posting, posting_page, select_postings
 from reconcile.operations.masking import is_customer_row
-from reconcile.operations.reporting import FORMATS, check_size
+from reconcile.operations.reporting import FORMATS, check_size, report_file
 from reconcile.rendering.data import csv_bytes
 from reconcile.rendering.table import Report
 from reconcile.reports.postings import posting_rows, postings_table
 from reconcile.web.context import PageContext, cached_page
 from reconcile.web.forms import Fields, month_run, page_within
 from reconcile.web.pages.sources import rows_around
-from reconcile.web.rendering import download, report_download
+from reconcile.web.rendering import download
 from reconcile.web.routing import Pages
 
 PAGE = 50
@@ -70,15 +70,19 @@ def _csv(book: Book, selected: Selected) -> Iterator[bytes]:
         yield csv_bytes(islice(posting_rows(rows), 1, None), continued=True)
 
 
+def _file(book: Book, selected: Selected, about: str, form: str) -> bytes:
+    rows, settings = chain.from_iterable(every_posting(book, selected)), book.settings_and_layouts()[0]
+    table = postings_table(rows, lambda kind: settings.chart.kinds[kind].label)
+    return report_file(Report("Ledger", about, settings.company, [table]).worded("browser"), form)
+
+
 def _export(context: PageContext, selected: Selected, form: str) -> Response:
     if form == "csv":
         return download("ledger.csv", _csv(context.book, selected))
     check_size(selected.count, form)
     filters = ", ".join(f"{name}: {value}" for name, value in context.query.pairs if name not in ("as", "page"))
-    rows, settings = chain.from_iterable(every_posting(context.book, selected)), context.ledger.settings
     about = f"Postings with {filters}" if filters else "All postings"
-    table = postings_table(rows, lambda kind: settings.chart.kinds[kind].label)
-    return report_download(Report("Ledger", about, settings.company, [table]), "ledger", form)
+    return download(f"ledger.{form}", context.heavy(_file, selected, about, form))
 
 
 @pages.get("/ledger", "viewer")

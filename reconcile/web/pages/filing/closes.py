@@ -35,6 +35,7 @@ from reconcile.operations.closing.packages import close_files, public_notices, p
 from reconcile.operations.closing.recorded import CloseSummary, record_filed, recorded_closes, reused_numbers
 from reconcile.operations.closing.status import Status, statuses
 from reconcile.operations.job_log import first_reported
+from reconcile.operations.serving import closed_by
 from reconcile.people import Role
 from reconcile.reading.limits import MEGABYTE
 from reconcile.reports.book import roll_forward_table
@@ -116,7 +117,9 @@ def _manual(context: PageContext, close: Close) -> list[ManualSupport]:
 
 
 def _disclosures(context: PageContext, stored: StoredClose) -> Disclosures:
-    return context.remember(("disclosures", stored.entry.id), lambda: stored_disclosures(context.book, stored))
+    """They come from the book as the entry found it, which the entry's hash covers."""
+    key = "disclosures", stored.entry.hash
+    return context.site.caches.small(key, lambda: stored_disclosures(context.book, stored))
 
 
 def _amended(context: PageContext, stored: StoredClose) -> Amended | None:
@@ -328,9 +331,9 @@ def make(context: PageContext, name: str) -> Response | None:
         raise Refused("The rate or date has changed since the preview. Check it below.", code="preview_outdated")
     note, fingerprint, accept = map(form.text, ("note", "fingerprint", "accept"))
     request = replace(request, note=note, fingerprint=fingerprint, accept=accept, confirmed=form.confirmed)
-    made = close(context.book, replace(request, attachments=form.attachments("files")))
+    made = context.heavy(closed_by, close, replace(request, attachments=form.attachments("files")))
     prepared = "The close is submitted. Nothing is locked until another person approves it."
-    done = prepared if made.preparation else "The close is made, and its package is ready."
+    done = prepared if made.is_prepared else "The close is made, and its package is ready."
     context.tell(made.repeat_notice or done, tone="note" if made.repeat_notice else "done")
     context.tell(*made.notices, tone="note")
     return context.redirect(f"/closes/{name}")
@@ -341,7 +344,7 @@ def approve_close(context: PageContext, name: str) -> None:
     id, files_seen = context.form.whole("preparation") or 0, context.form.whole("files_seen") or 0
     if "files_seen" in context.form.errors:
         raise Invalid("The form was incomplete. Review the close, and approve it again.", code="bad_request")
-    made = approve(context.book, id, context.form.text("comment"), files_seen)
+    made = context.heavy(closed_by, approve, id, context.form.text("comment"), files_seen)
     context.tell("It was already approved." if made.already_closed else "Approved. The final package is ready.")
     context.tell(*made.notices, tone="note")
 
