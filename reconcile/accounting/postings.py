@@ -4,6 +4,7 @@ A file is read into `Lines` under a `Heading`. The ledger stores them as a `Batc
 `Held` is what the book currently has under a heading, and a `LedgerRow` is one posting as people read it.
 """
 
+from array import array
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -94,14 +95,22 @@ class Lines:
         return len(self.row)
 
     def take(self, positions: Sequence[int]) -> "Lines":
-        if positions == range(len(self)):
+        if len(positions) == len(self) and (positions == range(len(self)) or positions == list(range(len(self)))):
             return self
         if not len(positions):
             return Lines()
-        columns = (getattr(self, column.name) for column in fields(self))
-        if 2 * len(positions) > len(self):  # One pass is then quicker than looking up each item of a `Deferred`.
-            columns = (list(column) for column in columns)
-        return Lines(*([column[position] for position in positions] for column in columns))
+        return Lines(*(_taken(getattr(self, column.name), positions) for column in fields(self)))
+
+    def listed(self) -> "Lines":
+        """A copy in plain lists, in which single items are quick to look up."""
+        return Lines(self.row, *(list(getattr(self, column.name)) for column in fields(self)[1:]))
+
+
+def _taken(column: Sequence[_Item], positions: Sequence[int]) -> Sequence[_Item]:
+    if not isinstance(column, Deferred):
+        return [column[position] for position in positions]
+    chosen = array("i", positions)
+    return Deferred(len(chosen), lambda: list(map(list(column).__getitem__, chosen)))
 
 
 def is_blank(column: Sequence[object]) -> bool:

@@ -172,6 +172,7 @@ def _refuse_one_column(sheets: Sequence[Sheet]) -> None:
         raise Unreadable(f"{problem} Import the original export, or use Text to Columns in Excel.", code="one_column")
 
 
+_ROWS_AT_ONCE = 1 << 16
 _BLANKS = {
     **{"amount": None, "kwh": None, "counterparty": "", "reference": "", "memo": ""},
     **{"estimate": False, "day": "", "account": ""},
@@ -182,7 +183,8 @@ _BLANKS = {
 def postings_of(entries: pd.DataFrame, chart: Chart, findings: Findings) -> dict[Heading, Lines]:
     """The lines' values stay in the columns of `entries` until they are used, which saves most of their memory."""
     for name in entries.columns.intersection(["amount", "kwh"]):
-        if np.abs(entries[name].to_numpy(float, na_value=0)).sum() > limits.COLUMN_SUM:
+        parts = (entries[name].array[start : start + _ROWS_AT_ONCE] for start in range(0, len(entries), _ROWS_AT_ONCE))
+        if sum(np.abs(part.to_numpy(float, na_value=0)).sum() for part in parts) > limits.COLUMN_SUM:
             raise Unreadable(f"the {name} column's total is too large. Check its digits.", code="total_too_large")
     if "auction" in entries:
         _keep_auctions(entries, findings)
@@ -195,7 +197,7 @@ def postings_of(entries: pd.DataFrame, chart: Chart, findings: Findings) -> dict
     if "estimate" in entries:
         entries["estimate"] = entries["estimate"] == "yes"
     numbers = entries.index.to_numpy(np.int64)
-    rows = [array("q", numbers[positions].tobytes()) for positions in groups.values()]
+    rows = [array("i", numbers[positions].astype(np.intc).tobytes()) for positions in groups.values()]
     lines = map(Lines, rows, *starmap(by_heading, _BLANKS.items()))
     return dict(zip(groups, lines, strict=True))
 
@@ -207,14 +209,13 @@ def _values_of(column: ExtensionArray, blank: object) -> Callable[[Integers], An
     if isinstance(column, pd.Categorical):
         categories, codes = column.categories.to_numpy(object), column.codes
         return lambda positions: categories[codes[positions]].tolist()
-    missing = np.asarray(column.isna())
-    values = column.to_numpy(np.int64, na_value=0) if missing.any() else column.to_numpy()
+    if not np.any(column.isna()):
+        values = column.to_numpy()
+        return lambda positions: values[positions].tolist()
 
     def values_at(positions: Integers) -> Any:
-        own, is_missing = values[positions], missing[positions]
-        if is_missing.all():
-            return [blank] * len(positions)
-        return (np.where(is_missing, np.array(blank), own) if is_missing.any() else own).tolist()
+        own = column[positions]
+        return [blank] * len(own) if own.isna().all() else own.to_numpy(object, na_value=blank).tolist()
 
     return values_at
 

@@ -20,7 +20,7 @@ def read(sheet, header_row):
         table = tables.read_table(sheet, header_row)
     except Unreadable as problem:
         return problem.fault
-    return list(map(list, table.columns)), table.rows.tolist(), table.widths.tolist(), table.overflowing
+    return list(map(list, table.columns)), table.rows.tolist(), table.widths.tolist(), table.overflowing.tolist()
 
 
 def test_regular_rows_are_divided_at_once():

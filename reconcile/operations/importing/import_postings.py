@@ -259,6 +259,7 @@ class PostingPlan:
         needs_every_row = outdated or heading.kind in OPENINGS
         like = None if needs_every_row else joined([lines, before.outstanding]) if before.outstanding else lines
         held, manual = self._held(heading, like=like), self._held(heading, True)
+        as_read, lines = lines, lines.listed() if held.lines or held.replaced else lines
         reversing = reversals_of(before.outstanding, lines)
         entered = entered_lines(lines, reversing, held.lines, manual.lines)
         is_computed = held.replaced and any(batch.role == "computed" for batch in self._booked[heading])
@@ -316,7 +317,7 @@ class PostingPlan:
         if self.back_interest and len(found.post) < len(lines):
             self._mention_unmarked(heading, lines, found, [held.without(found.reverse), manual])
         self.skipped += len(lines) - len(found.post)
-        self._add_step(heading, post := lines.take(found.post), held, found.reverse)
+        self._add_step(heading, post := as_read.take(found.post), held, found.reverse)
         if found.post or found.reverse:
             self._compare_entries(heading, lines, found, held, manual.without(entered.values()))
         if any(post.estimate):

@@ -143,7 +143,7 @@ class ReadNumbers:
     units: Integers
     blank: Mask
     rounding: Integers
-    """What rounding added, in `PARTS_OF_UNIT`."""
+    """What rounding added, in `PARTS_OF_UNIT`. It may be a read-only zero for every row, which takes no memory."""
     problems: Problems
     is_short: Mask
     """The cell could be the part of a number before its first thousands comma."""
@@ -171,11 +171,11 @@ class NumberColumn:
                 signs[code], powers[code] = self._sign_and_power(self.shapes[code], mark)
             except BadCell as problem:
                 refusals[code] = problem.fault
-        units, rounding = self._scale_digits(signs, powers)
-        is_short = np.array([_SHORT.fullmatch(shape) is not None for shape in self.shapes])[self.codes]
-        read = ReadNumbers(self.holds, units, blank[self.codes], rounding, _problems(self.codes, refusals), is_short)
         unsettled = (signs == 0) & ~blank
         unsettled[list(refusals)] = False
+        units, rounding = self._scale_digits(signs, powers, may_round=bool(unsettled.any() or (powers < 0).any()))
+        is_short = np.array([_SHORT.fullmatch(shape) is not None for shape in self.shapes])[self.codes]
+        read = ReadNumbers(self.holds, units, blank[self.codes], rounding, _problems(self.codes, refusals), is_short)
         singly = np.flatnonzero(unsettled[self.codes])
         for position, text in zip(singly.tolist(), self.cells.take(singly), strict=True):
             try:
@@ -194,10 +194,11 @@ class NumberColumn:
             return 0, 0
         return -1 if number.is_signed() else 1, power
 
-    def _scale_digits(self, signs: Integers, powers: Integers) -> tuple[Integers, Integers]:
+    def _scale_digits(self, signs: Integers, powers: Integers, may_round: bool) -> tuple[Integers, Integers]:
         """Each cell's units, and what rounding added: zeros where its shape has no sign."""
         multipliers, divisors = 10 ** np.maximum(powers, 0), 10 ** np.maximum(-powers, 0)
-        units, rounding = np.zeros(len(self.codes), np.int64), np.zeros(len(self.codes), np.int64)
+        units = np.zeros(len(self.codes), np.int64)
+        rounding = np.zeros_like(units) if may_round else np.broadcast_to(np.int64(0), units.shape)
         here = slice(0, 0)
         for digits in map(_digits, self.cells.blocks()):
             here = slice(here.stop, here.stop + len(digits))

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from reconcile.errors import Fault
-from reconcile.reading.rows.tables import Mask, Table
+from reconcile.reading.rows.tables import Integers, Mask, Problems, Table
 
 _AFTER_COMMA = re.compile(r"[0-9]{3}(\.[0-9]*)?[-) ]*")
 _WITH_HUNDREDS = re.compile(r"([0-9]{3},)*[0-9]{3}\.[0-9]{2}[-) ]*(,|$)")
@@ -31,29 +31,28 @@ _CUT_SHORT = Fault(
 )
 
 
-def broken_rows(table: Table, numbers: Mapping[int, Mask], needed: Collection[int], is_entry: Mask) -> dict[int, Fault]:
-    """Returns the error in each broken row, by its position. `is_entry` is false for totals and notes.
+def broken_rows(table: Table, numbers: Mapping[int, Mask], needed: Collection[int], is_entry: Mask) -> Problems:
+    """Returns the error in each broken row. `is_entry` is false for totals and notes.
 
     `numbers` says, by the place of each column of them, which cells are whole numbers of three digits or fewer.
     `needed` has the places of the numbers that every row must have.
     """
-    if table.sheet.separator is None or not is_entry.any():
-        return {}
-    broken = {
-        **dict.fromkeys(_cut_short(table, list(numbers), is_entry), _CUT_SHORT),
-        **dict.fromkeys(_split_numbers(table, numbers, needed), _SPLIT),
-        **dict.fromkeys(_too_long(table, is_entry), _TOO_MANY),
-        **dict.fromkeys(_swallowing(table, table.sheet.separator), _SWALLOWED),
-    }
-    return {position: problem for position, problem in broken.items() if is_entry[position]}
+    broken = Problems(len(is_entry))
+    if table.sheet.separator is not None and is_entry.any():
+        broken.put(_cut_short(table, list(numbers), is_entry), _CUT_SHORT)
+        broken.put(_split_numbers(table, numbers, needed), _SPLIT)
+        broken.put(_too_long(table, is_entry), _TOO_MANY)
+        broken.put(_swallowing(table, table.sheet.separator), _SWALLOWED)
+        broken.put(~is_entry, None)
+    return broken
 
 
-def _too_long(table: Table, is_entry: Mask) -> list[int]:
+def _too_long(table: Table, is_entry: Mask) -> Integers:
     """Finds rows with extra cells. An empty one counts too, unless every row ends with a separator."""
     widths = table.widths[is_entry]
     if len(widths) > 1 and (widths == len(table.headings) + 1).all():
         return table.overflowing
-    return np.flatnonzero(table.widths > len(table.headings)).tolist()
+    return np.flatnonzero(table.widths > len(table.headings))
 
 
 def _split_numbers(table: Table, numbers: Mapping[int, Mask], needed: Collection[int]) -> list[int]:
@@ -76,7 +75,7 @@ def _split_numbers(table: Table, numbers: Mapping[int, Mask], needed: Collection
             map(_WITH_CENTS.search, filter(str.strip, own.take(others)))
         )
         following = zip(*(column.take(suspects) for column in table.columns[place + 1 : place + 4]), strict=True)
-        for at, first, cells in zip(suspects.tolist(), own.take(suspects), following, strict=True):
+        for at, first, cells in zip(map(int, suspects), own.take(suspects), following, strict=True):
             if first.strip() != "0" and (
                 ((irregular[at] or has_fixed_cents) and _AFTER_COMMA.fullmatch(cells[0]))
                 or (_WITH_HUNDREDS.match(",".join(cells)) and not (cents_follow and "." in cells[0]))

@@ -68,11 +68,11 @@ class TableReader(ReadTable):
         is_entry, totals = self.set_report_rows_aside()
         short = {self.places[name]: read.is_short for name, read in self.numbers.items()}
         broken = broken_rows(self.table, short, self.header.places_of(Numbers, required=True), is_entry)
-        for position, fault in broken.items():
+        for position, fault in broken.at(np.flatnonzero(broken.mask)[: limits.ERRORS]).items():
             self.reading.add(fault, int(self.table.rows[position]))
         self.read_texts()
-        self.check_totals(is_entry, totals, bool(broken))
-        valid = is_entry & ~self.mask(list(broken))
+        self.check_totals(is_entry, totals, bool(broken.mask.any()))
+        valid = is_entry & ~broken.mask
         valid &= ~self.report_problems((valid & ~self.ignored) | self.mask(totals), totals)
         for name, read in self.numbers.items():
             if read.holds.absent:
@@ -113,7 +113,7 @@ class TableReader(ReadTable):
 
     def read_in_row_units(self, read: ReadNumbers, column: Column, mark: Mark | None) -> None:
         """Reads each quantity again in the unit that its row gives. One that is not energy is left out."""
-        units = self.values["unit"]
+        units, read.rounding = self.values["unit"], read.rounding.copy()
         for unit in set(units.categories) & set(ENERGY_UNITS):
             own, here = NumberColumn(self.cells(column), in_unit(KWH, unit)).read(mark), np.asarray(units == unit)
             read.units[here], read.rounding[here] = own.units[here], own.rounding[here]

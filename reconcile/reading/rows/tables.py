@@ -102,7 +102,7 @@ class Problems:
             self._indexes = self._indexes.astype(np.min_scalar_type(len(self._faults)), copy=False)
         return self._faults[fault]
 
-    def put(self, where: int | list[int] | Mask, fault: Fault | None) -> None:
+    def put(self, where: int | list[int] | Integers | Mask, fault: Fault | None) -> None:
         """Replaces the error of some cells. None clears it."""
         index = self._index(fault)
         self._indexes[where] = index
@@ -137,7 +137,7 @@ class Table:
     """Each row's number, as a spreadsheet would show it."""
     widths: Codes
     """How many cells each row had, before it was padded or cut to the width of the header."""
-    overflowing: list[int]
+    overflowing: Integers
     """Positions of the rows that had something beyond the header's last column."""
 
     def take(self, positions: Sequence[int] | Integers) -> Iterator[tuple[str, ...]]:
@@ -161,16 +161,15 @@ def read_table(sheet: Sheet, header_row: int, progress: Progress = quietly) -> T
             start, regular = start + len(lines), more
             progress(f"reading row {header_row + regular:,}")
         source = rows_from(sheet.text, sheet.separator, start)
-    rows, widths = array("q"), array("i", [width]) * regular
-    rows.frombytes(np.arange(header_row + 1, header_row + 1 + regular, dtype=np.int64).data.cast("B"))
-    overflowing: list[int] = []
+    rows, widths, overflowing = array("q", [0]) * regular, array("i", [width]) * regular, array("q")
+    np.asarray(rows)[:] = np.arange(header_row + 1, header_row + 1 + regular, dtype=np.int32)
     batches = _batches(source, header_row, regular, most_rows)
     while True:
         runs: list[list[str]] = []
         for numbers, batch in islice(batches, _BATCHES_IN_BLOCK):
             lengths = list(map(len, batch))
             if lengths.count(width) < len(batch):
-                overflowing += [at for at, row in enumerate(batch, len(rows)) if "".join(row[width:]).strip()]
+                overflowing.extend(at for at, row in enumerate(batch, len(rows)) if "".join(row[width:]).strip())
                 batch = [row[:width] + [""] * (width - len(row)) for row in batch]
             rows.fromlist(numbers)
             widths.fromlist(lengths)
@@ -181,7 +180,7 @@ def read_table(sheet: Sheet, header_row: int, progress: Progress = quietly) -> T
             column.add(_unguarded(BETWEEN_CELLS.join(run).encode()))
         progress(f"reading row {rows[-1]:,}")
     headings = [heading.strip() for heading in headings]
-    return Table(sheet, titles, headings, columns, np.asarray(rows), np.asarray(widths), overflowing)
+    return Table(sheet, titles, headings, columns, np.asarray(rows), np.asarray(widths), np.asarray(overflowing))
 
 
 def _lines_from(text: bytes, start: int) -> bytes:
