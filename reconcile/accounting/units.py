@@ -55,15 +55,20 @@ class Month(str):
         return date(self.year, self.number, calendar.monthrange(self.year, self.number)[1])
 
     def plus(self, months: int) -> "Month":
-        return _numbered(self.year * 12 + self.number - 1 + months)
+        return _numbered(_count(self) + months)
 
     def through(self, last: "Month") -> tuple["Month", ...]:
         """This month to `last`, both included; empty if `last` is earlier."""
-        return tuple(map(_numbered, range(self.year * 12 + self.number - 1, last.year * 12 + last.number)))
+        return tuple(map(_numbered, range(_count(self), _count(last) + 1)))
 
 
 month_of = cache(Month)
 """For reading the same few months thousands of times."""
+
+
+@cache
+def _count(month: Month) -> int:
+    return month.year * 12 + month.number - 1
 
 
 @cache

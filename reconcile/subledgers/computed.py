@@ -7,7 +7,7 @@ imports, repeated files and corrections need no special cases.
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from decimal import ROUND_HALF_UP, Context, Decimal
-from typing import NamedTuple, NoReturn, Protocol, Self, TypeVar
+from typing import Any, NamedTuple, NoReturn, Protocol, Self, TypeVar
 
 from reconcile.accounting.billed import MonthRate
 from reconcile.accounting.chart import BGS_REVENUE, RECONCILIATION_REVENUE, SUPPLIER_PAYMENT
@@ -17,6 +17,8 @@ from reconcile.accounting.settings import AnySection, Section
 from reconcile.accounting.units import Month, as_usd
 from reconcile.errors import Fault, Remedy
 from reconcile.reading.findings import SourceFault
+
+Parsed = TypeVar("Parsed")
 
 HOURS_A_YEAR = 8760
 _POSTS_ZERO = (SUPPLIER_PAYMENT, BGS_REVENUE, RECONCILIATION_REVENUE)
@@ -40,6 +42,8 @@ class Sources:
     sales_tax_percent: Callable[[Month], Decimal] = _not_declared
     faults: list[Fault] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
+    already_parsed: dict[int, Any] = field(default_factory=dict)
+    """By the id() of a record, which each value holds and so keeps alive."""
 
     def terms(self, section: type[AnySection], month: Month) -> AnySection:
         """The subledger's own settings. For a closed month, they are those that its close recorded."""
@@ -54,6 +58,13 @@ class Sources:
         """The records in order of their keys, which usually begin with a month."""
         return sorted(self.each(type), key=lambda record: record.key)
 
+    def parsed_by_key(self, cls: type[Parsed], file_type: str) -> list[Parsed]:
+        """`parsed` of `by_key`, for a type that only one class reads."""
+        records, known = self.by_key(file_type), self.already_parsed
+        new = [record for record in records if id(record) not in known]
+        known.update(zip(map(id, new), parsed(cls, new), strict=True))
+        return [known[id(record)] for record in records]
+
     def refuse(self, record: Record, problem: str, *, code: str) -> None:
         self.faults.append(fault_in(record, problem, code=code))
 
@@ -63,7 +74,6 @@ def fault_in(record: Record, problem: str, *, code: str, remedy: Remedy | None =
 
 
 _READERS: Mapping[object, Callable[[str], object]] = {Decimal | None: Decimal, int | None: int, str | None: str}
-Parsed = TypeVar("Parsed")
 
 
 def parsed(cls: type[Parsed], records: Iterable[Record]) -> list[Parsed]:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 from reconcile.accounting.chart import Additions
 from reconcile.accounting.deferral_group import DeferralGroup
@@ -46,9 +47,11 @@ def posting_terms(settings: Settings) -> list[object]:
 GAP_TYPES = tuple(type for subledger in SUBLEDGERS for type in subledger.gap_types)
 
 
-def find_gaps(records: Mapping[str, Versions], group: DeferralGroup, through: Month) -> Iterator[Gap]:
-    """A `GapFinder`, once it is given the records of `GAP_TYPES`."""
-    sources = Sources(records, rate_in_force=group.rate_in_force)
+def find_gaps(
+    records: Mapping[str, Versions], already_parsed: dict[int, Any], group: DeferralGroup, through: Month
+) -> Iterator[Gap]:
+    """A `GapFinder`, once it is given the records of `GAP_TYPES` and a place to keep what it parses."""
+    sources = Sources(records, rate_in_force=group.rate_in_force, already_parsed=already_parsed)
     return (gap for subledger in SUBLEDGERS if subledger.gaps for gap in subledger.gaps(sources, group, through))
 
 

@@ -1,16 +1,22 @@
 """Leaving out what cannot matter gives the same result as working through everything."""
 
 from dataclasses import replace
+from decimal import Decimal
+from types import SimpleNamespace
 
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from reconcile.accounting.billed import MonthRate
 from reconcile.accounting.deferral_group import ClosedMonth
 from reconcile.accounting.matching import likenesses, match
 from reconcile.accounting.month_close import lock_of
 from reconcile.accounting.postings import Lines
+from reconcile.accounting.records import FigureSource, Record, Sourced
 from reconcile.accounting.roll_forward import within
 from reconcile.accounting.units import Month
+from reconcile.subledgers.billing.checks import billing_gaps, class_months, gaps_in
+from reconcile.subledgers.computed import Sources
 from tests.accounting.builders import batch, group_for, settings_of
 
 MONTHS = Month("2021-02").through(Month("2025-01"))
@@ -64,3 +70,28 @@ def test_rows_with_no_likeness_to_a_file_do_not_change_its_match(incoming, held,
     wanted = set(likenesses(_lines(incoming)))
     related = [p for p, row in enumerate(held) if wanted.intersection(likenesses(_lines([row])))]
     assert outcome(related) == outcome(range(len(held)))
+
+
+KWH_BY_MONTH = st.lists(st.sampled_from([None, "0", "9", "9", "9"]), min_size=8, max_size=8)
+
+
+@given(KWH_BY_MONTH, KWH_BY_MONTH | st.just([]), st.integers(0, 7))
+def test_skipping_plainly_complete_months_hides_no_gap_in_billing(billed, unbilled, first_rate):
+    def records(column, kwh, **more):
+        rows = ({"month": month, column: own, **more} for month, own in zip(MONTHS, kwh, strict=False) if own)
+        own = {"service": "RSCP", "rate_class": "RS"}
+        return {row["month"]: [Record(row["month"], row | own, 2, "file.csv")] for row in rows}
+
+    def rate_in_force(month, _):
+        return MonthRate(month, Sourced(Decimal(1), FigureSource()), ()) if month >= MONTHS[first_rate] else None
+
+    amounts = {"supply_billed": "5", "reconciliation_billed": "1", "tax_included": "no"}
+    files = {
+        "billed_revenue": records("billed_kwh", billed, **amounts),
+        "unbilled_sales": records("unbilled_kwh", unbilled),
+    }
+    locks = [SimpleNamespace(month=month) for month in MONTHS[:7]]
+    close = SimpleNamespace(cycle=SimpleNamespace(effective=MONTHS[first_rate]), charges={"RSCP"}, locks=locks)
+    sources, group = Sources(files, rate_in_force=rate_in_force), group_for(TERMS["none"], closes=[close])
+    every = [gap for needed in class_months(sources, group, MONTHS[7]) for gap in gaps_in(needed, group.first_open)]
+    assert list(billing_gaps(sources, group, MONTHS[7])) == every

@@ -346,7 +346,7 @@ def load_ledger(connection: Connection, settings: Settings, before: int | None =
     closes = [close.record.close for close in stored_closes(connection, before) if not close.reopening]
     transfers = [version[0] for version in versions("transfer").values()]
     months = [closed for made in stored_months(connection, before) for closed in made.closed_months]
-    gaps = partial(find_gaps, {type: versions(type) for type in GAP_TYPES})
+    gaps = partial(find_gaps, {type: versions(type) for type in GAP_TYPES}, kept(connection, find_gaps, dict))
     histories = [made.history for made in stored_histories(connection, before) if not made.undoing]
     batches = postings.batches(connection, before)
     return Ledger(settings, batches, records, closes, transfers, withdrawals, months, gaps, histories)

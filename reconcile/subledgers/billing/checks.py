@@ -42,15 +42,32 @@ def _active_months(own: RateClass, through: Month) -> Iterator[Month]:
             yield month
 
 
-def class_months(sources: Sources, group: DeferralGroup, through: Month) -> Iterator[ClassMonth]:
-    """The book's months of each class. Where a kind is imported as postings instead, no class needs a row for it."""
+def _plainly_complete(own: RateClass, group: DeferralGroup) -> set[Month]:
+    """Months that cannot have a gap, found without looking into each. In an old book that is nearly all of them."""
+    if not own.unbilled:
+        return set(own.billed)
+    # From the first close on, every month has a rate in force.
+    since = next((close.cycle.effective for close in group.closes if own.service in close.charges), None)
+    sold = {month for month, row in own.billed.items() if since and month >= since and row.billed_kwh}
+    priced = sold & own.unbilled.keys()
+    return {month for month in priced if month.plus(-1) in priced}
+
+
+def class_months(
+    sources: Sources, group: DeferralGroup, through: Month, for_gaps: bool = False
+) -> Iterator[ClassMonth]:
+    """The book's months of each class. Where a kind is imported as postings instead, no class needs a row for it.
+
+    `for_gaps` leaves out months that plainly have none.
+    """
     if not (classes := rate_classes(sources)):
         return
     imported: Counter[Heading] = Counter()
-    for batch in filter(bears_on_held, group.batches):
+    for batch in (b for b in group.batches if b.kind in (BGS_REVENUE, UNBILLED_REVENUE) and bears_on_held(b)):
         imported[batch.heading] += batch.cents
-    months = group.settings.first_month.through(through)
+    every = set(group.settings.first_month.through(through))
     for own in classes:
+        months = sorted(every - _plainly_complete(own, group) if for_gaps else every)
         active = set(_active_months(own, through))
         for month in months:
             billed, unbilled = (
@@ -89,7 +106,8 @@ def gaps_in(needed: ClassMonth, first_open: Month) -> Iterator[Gap]:
 
 
 def billing_gaps(sources: Sources, group: DeferralGroup, through: Month) -> Iterator[Gap]:
-    return (gap for needed in class_months(sources, group, through) for gap in gaps_in(needed, group.first_open))
+    months = class_months(sources, group, through, for_gaps=True)
+    return (gap for needed in months for gap in gaps_in(needed, group.first_open))
 
 
 # Revenue that would count twice

@@ -20,7 +20,7 @@ from reconcile.accounting.units import Month, as_usd, billed_cents, figure, plai
 from reconcile.reading.cells.words import yes_or_no
 from reconcile.reading.file_types import KWH, MONEY, MONTH, Column, Words
 from reconcile.reading.findings import Findings
-from reconcile.subledgers.computed import Computed, Sources, computed, parsed
+from reconcile.subledgers.computed import Computed, Sources, computed
 from reconcile.subledgers.declaration import IDENTIFIER, SERVICE, RecordFile
 
 BILLED = (BGS_REVENUE, RECONCILIATION_REVENUE)
@@ -180,9 +180,9 @@ def rate_classes(sources: Sources) -> list[RateClass]:
         key = row.service, identifier(row.rate_class)
         return classes.get(key) or classes.setdefault(key, RateClass(sources, row.service, row.rate_class))
 
-    for billed in parsed(Billed, sources.by_key(BILLED_FILE.name)):
+    for billed in sources.parsed_by_key(Billed, BILLED_FILE.name):
         class_of(billed).billed[billed.month] = billed
-    for unbilled in parsed(Unbilled, sources.by_key(UNBILLED_FILE.name)):
+    for unbilled in sources.parsed_by_key(Unbilled, UNBILLED_FILE.name):
         class_of(unbilled).unbilled[unbilled.month] = unbilled
     return sorted(classes.values(), key=lambda own: (own.service != "RSCP", in_number_order(own.name)))
 
