@@ -11,7 +11,7 @@ from datetime import date
 from decimal import Decimal
 from functools import cache
 from inspect import get_annotations
-from typing import Any, ClassVar, Generic, Literal, TypeVar, get_args
+from typing import Any, ClassVar, Generic, Literal, TypeVar, cast, get_args
 
 from pydantic import GetCoreSchemaHandler, TypeAdapter
 from pydantic_core import CoreSchema, core_schema
@@ -89,9 +89,9 @@ class Form(Generic[Live]):
         )
         if "modernized" in vars(cls):
             schema = core_schema.no_info_before_validator_function(cls.modernized, schema)
-        schema["serialization"] = core_schema.plain_serializer_function_ser_schema(dump, return_schema=keys)
-        schema["ref"] = f"{cls.__module__}.{cls.__qualname__}"  # So that it is built once, wherever it is nested.
-        return schema
+        dumping = core_schema.plain_serializer_function_ser_schema(dump, return_schema=keys)
+        # With a name, it is built once, wherever it is nested.
+        return cast(CoreSchema, {**schema, "serialization": dumping, "ref": f"{cls.__module__}.{cls.__qualname__}"})
 
 
 def _not_stored(field: Field[Any]) -> core_schema.DataclassField:
