@@ -31,8 +31,8 @@ COMMANDS = {
         "import": "import postings, forecasts, yields, contracts and other files; if one fails, none is posted",
         "layout": "draft a book.toml layout for a general ledger or billing export, or list its unmapped accounts",
     },
+    "filing.status": {"status": "show the next close, its filing date and what is still missing"},
     "filing.closing": {
-        "status": "show the next close, its filing date and what is still missing",
         "close": "compute the charges, lock the months and write the filing package, or submit them for approval",
         "reopen": "supersede the latest close and unlock its months",
     },

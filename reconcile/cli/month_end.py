@@ -5,50 +5,21 @@ from pathlib import Path
 
 from reconcile.accounting.deferral_group import close_name
 from reconcile.accounting.units import spans
-from reconcile.cli.context import book_of, suggested
+from reconcile.cli.context import book_of
+from reconcile.cli.filing.status import MONTH_STOPS
 from reconcile.cli.output import bullets, notify, say, tell
 from reconcile.cli.parser import REASON, CommandParser, add_deferral, add_json, add_month
 from reconcile.cli.second_person import request_lines, review_lines
 from reconcile.operations.approval.workflow import preparation_inputs
-from reconcile.operations.book.book import Book
 from reconcile.operations.book.state import month_options
 from reconcile.operations.inbox_files import inbox_holds
 from reconcile.operations.inquiries import current_group
 from reconcile.operations.month_end.close import MonthOutcome, close_month, preview_month, reopen_month
 from reconcile.operations.month_end.packages import write_month_draft, write_month_package
 from reconcile.operations.month_end.proposal import MonthRequest
-from reconcile.operations.month_end.status import MonthStatus
 from reconcile.rendering.data import dumps
 from reconcile.rendering.text import table_lines
 from reconcile.reports.month_close import month_json, month_table
-
-_STOPS = "STOP. The month is probably wrong, and its close will be refused until you resolve the following:"
-
-
-def month_end_lines(book: Book, found: MonthStatus) -> list[str]:
-    """The month end's part of `status`."""
-    closed = found.group.closed_months
-    last = f"Months are closed through {closed[-1].lock.month}. " if closed else ""
-    lines = [
-        f"Month end: {last}The first open month is {found.month}{'' if found.has_ended else ', which has not ended'}."
-    ]
-    if (prepared := found.preparation) and prepared.ended_by:
-        lines.append(f"{prepared.name} was sent back by {prepared.ended_by.actor}: {prepared.comment}")
-    elif prepared:
-        lines.append(
-            f"{prepared.name} is pending approval. {prepared.entry.actor} prepared it, as entry {prepared.id}."
-        )
-        if prepared.changes:
-            return [*lines, "It must be resubmitted, because its inputs have changed:", *bullets(prepared.changes)]
-        return [*lines, *review_lines(book, prepared, preparation_inputs(book, prepared))]
-    if not found.has_ended:
-        return lines
-    if found.missing:
-        # A book that closes no months has just been told all this, for its next close.
-        return [*lines, "It is missing:", *bullets(found.missing)] if closed else lines
-    stops = [_STOPS, *bullets(found.stops)] if found.stops and closed else []
-    command = suggested(f"close-month {month_options(found.month, found.deferral)} --preview", book.folder)
-    return [*lines, *stops, "To preview its close:", command]
 
 
 def declare_close_month(parser: CommandParser) -> None:
@@ -88,7 +59,7 @@ def run_close_month(args: Namespace) -> None:
     closed = preview_month(book, request) if args.preview else close_month(book, request)
     record, remark = closed.record, tell if args.json else say
     if record.stops:
-        heading = f"Stops, accepted for this reason: {record.accepted}" if record.accepted else _STOPS
+        heading = f"Stops, accepted for this reason: {record.accepted}" if record.accepted else MONTH_STOPS
         remark(heading, *bullets(stop.notice for stop in record.stops), "")
     if args.json:
         print(dumps({**month_json(record, closed.journal), "status": closed.status}), end="")

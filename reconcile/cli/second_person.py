@@ -17,7 +17,6 @@ from reconcile.operations.approval.workflow import (
     withdraw,
 )
 from reconcile.operations.book.book import Book
-from reconcile.operations.closing.approving import confirm_request
 from reconcile.operations.closing.attachments import files_of, manual_reason
 
 
@@ -92,6 +91,8 @@ def declare_confirm(parser: CommandParser) -> None:
 
 
 def run_confirm(args: Namespace) -> None:
+    from reconcile.operations.closing.approving import confirm_request
+
     request, notices = confirm_request(book_of(args), args.entry)
     notify(notices)
     say(f"Confirmed. {request.effect}")

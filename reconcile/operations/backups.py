@@ -137,11 +137,6 @@ def _hold_for_an_admin(book: Book, connection: Connection, archive: Path, verifi
     return Restored(replace(verified, entries=entries, head=head), notices, is_pending=True)
 
 
-def pending_restore(book: Book) -> chain.Entry | None:
-    with book.database.reading() as connection:
-        return accounts.unconfirmed_restore(connection)
-
-
 def confirm_restore(
     book: Book,
     disable: Collection[str] = (),

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from db import sources
+from db.accounts import unconfirmed_restore
+from db.chain import Entry
 from reconcile.accounting.deferral_group import Close, DeferralGroup
 from reconcile.accounting.estimates import Estimate
 from reconcile.accounting.ledger import Ledger
@@ -25,6 +27,11 @@ def current_ledger(book: Book) -> Ledger:
 def current_group(book: Book, deferral: str | None = None) -> DeferralGroup:
     with book.reading() as session:
         return session.group(deferral)
+
+
+def pending_restore(book: Book) -> Entry | None:
+    with book.database.reading() as connection:
+        return unconfirmed_restore(connection)
 
 
 @dataclass(frozen=True)

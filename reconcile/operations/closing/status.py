@@ -17,7 +17,6 @@ from reconcile.operations.approval.submissions import ChangeRequest, Preparation
 from reconcile.operations.book.backup_record import read_record
 from reconcile.operations.book.book import Book, Session
 from reconcile.operations.book.state import StoredClose, closes_in_effect, stored_closes
-from reconcile.operations.closing.approving import with_changes
 from reconcile.operations.closing.attachments import attached_to_close, files_of, manual_reason
 from reconcile.operations.closing.close import find_stops
 from reconcile.operations.closing.recorded import filed_versions
@@ -85,6 +84,8 @@ def _status(book: Book, session: Session, group: DeferralGroup, day: date) -> St
     if latest and latest.ended_by and latest.ended_by.type == "approval" and not latest.entry.by.is_scheduler:
         interrupted = latest
     if latest and latest.is_pending:
+        from reconcile.operations.closing.approving import with_changes
+
         latest = with_changes(book, session, latest)
     elif latest and latest.state != "sent back":
         latest = None

@@ -13,7 +13,6 @@ from reconcile.errors import Notice
 from reconcile.operations.approval.submissions import MonthPreparation, submissions
 from reconcile.operations.book.book import Book, Session
 from reconcile.operations.book.state import StoredMonth, stored_closes, stored_histories, stored_months
-from reconcile.operations.month_end.approving import with_changes
 from reconcile.operations.month_end.proposal import find_stops
 
 
@@ -66,7 +65,11 @@ def month_status(book: Book, session: Session, group: DeferralGroup, day: date) 
     own = (found for found in reversed(submissions(connection, MonthPreparation)) if found.deferral == deferral)
     if (last := next(own, None)) and not (last.is_pending or (last.outcome == "rejected" and last.month == month)):
         last = None
-    last, is_reopened = last and with_changes(book, session, last), _is_reopened(connection, month, deferral)
+    elif last:
+        from reconcile.operations.month_end.approving import with_changes
+
+        last = with_changes(book, session, last)
+    is_reopened = _is_reopened(connection, month, deferral)
     return MonthStatus(group, day > month.last_day, missing, stops, last, is_reopened)
 
 

@@ -16,7 +16,8 @@ from reconcile.operations.accounts.accounts import (
     set_password,
 )
 from reconcile.operations.approval.workflow import approval_required
-from reconcile.operations.backups import confirm_restore, pending_restore
+from reconcile.operations.backups import confirm_restore
+from reconcile.operations.inquiries import pending_restore
 from reconcile.people import ROLES, Account
 from reconcile.web.context import PageContext
 from reconcile.web.pages.login import check_password, log_in
