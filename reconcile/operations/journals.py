@@ -37,7 +37,6 @@ from reconcile.operations.listing import check_run, posted_in
 from reconcile.operations.masking import known_customers
 from reconcile.operations.sent_files import keep_sent, sent_files, under_free_names, writable, write_beside
 from reconcile.reports.filing.contents import ExportedEntry, Journal, Signature
-from reconcile.reports.filing.package import journal_files
 
 FOLDER = "journals"
 
@@ -294,6 +293,12 @@ def journal_digest(journal: Journal) -> str:
     return hashlib.sha256(repr(new_entries(journal)).encode()).hexdigest()
 
 
+def _files(journal: Journal, stem: str) -> dict[str, bytes]:
+    from reconcile.reports.filing.package import journal_files  # Whatever only reads the journal does without it.
+
+    return journal_files(journal, stem)
+
+
 def journal_stem(since: Month, until: Month, deferral: str | None, *more: str | bool) -> str:
     parts = ("journal", deferral, since, until > since and f"to-{until}", *more)
     return "-".join(part for part in parts if isinstance(part, str))
@@ -306,7 +311,7 @@ def write_draft(
     draft, folder = draft_journal(book, since, until, deferral, only_new), out or book.folder / FOLDER
     if only_new and not draft.journal.entries:
         return draft
-    files = journal_files(draft.journal, journal_stem(since, until, deferral, only_new and "new", "draft"))
+    files = _files(draft.journal, journal_stem(since, until, deferral, only_new and "new", "draft"))
     with writing_files(book, "The journal", folder):
         write_all(folder, files)
     return replace(draft, files=[folder / name for name in files])
@@ -328,7 +333,7 @@ def _write_export(book: Book, folder: Path, export: chain.Entry) -> list[Path]:
 def _record(session: Session, due: JournalExport, folder: Path, stem: str) -> chain.Entry:
     writer = EntryWriter(session.connection)
     with writable("The journal", folder):
-        keep_sent(writer, under_free_names(folder, journal_files(due.journal, stem), _NUMBERED))
+        keep_sent(writer, under_free_names(folder, _files(due.journal, stem), _NUMBERED))
     return writer.append(session.stamp, JournalBody(journal=due.new))
 
 
@@ -363,7 +368,7 @@ def export_journal(
     elif not only_new and all(item.earlier for item in due.journal.entries):
         # The general ledger's own columns may not say that an entry was exported earlier.
         stem += "-copy" if due.journal.format else ""
-        paths = _write_copy(book, folder, journal_files(due.journal, stem)) + paths
+        paths = _write_copy(book, folder, _files(due.journal, stem)) + paths
     return replace(due, notices=notices, files=paths)
 
 
@@ -406,7 +411,7 @@ def export_files(book: Book, entry_id: int) -> dict[str, bytes]:
         deferral = None if entries[0].series == "BGS" else entries[0].series
         months = entries[0].month.through(entries[-1].month)
         journal = replace(journal_of(session.group(deferral), months, (), entries, (), None), complete=False)
-    return journal_files(journal, journal_stem(months[0], months[-1], deferral, f"new-{entry_id}"))
+    return _files(journal, journal_stem(months[0], months[-1], deferral, f"new-{entry_id}"))
 
 
 def write_export_again(book: Book, entry_id: int, out: Path | None) -> list[Path]:

@@ -1,6 +1,6 @@
 """Works out a close, previews it, makes it or submits it for approval, and reopens it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
@@ -8,20 +8,19 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from db import chain, postings
+from db import chain
 from db.accounts import unconfirmed_restore
 from db.bodies import Approval, CloseBody, ReopenBody
 from db.chain import NO_HASH, Entry
 from db.writer import EntryWriter
 from reconcile.accounting.charge import FiledRate
 from reconcile.accounting.close import METHOD, CloseRecord, compute_close, next_revisions
-from reconcile.accounting.deferral_group import Close, DeferralGroup, close_name
+from reconcile.accounting.deferral_group import DeferralGroup, close_name
 from reconcile.accounting.doubts import close_doubts
 from reconcile.accounting.general_ledger import JournalEntry
-from reconcile.accounting.postings import by_heading
-from reconcile.accounting.review import headings_to_review, review_rows, review_totals
+from reconcile.accounting.review import review_totals
 from reconcile.accounting.schedule import is_effective_month
-from reconcile.accounting.stops import OPENING, stops_of
+from reconcile.accounting.stops import OPENING
 from reconcile.accounting.units import Month, spans
 from reconcile.errors import Advice, Confirmed, Fault, Notice, Refused, Remedy, question
 from reconcile.operations.accounts.account_trail import account_names
@@ -53,12 +52,9 @@ from reconcile.operations.book.state import (
     check_rows_intact,
     close_in_effect,
     closes_in_effect,
-    estimates_around,
     group_before,
-    lockings,
     months_in_effect,
     refuse_if_altered,
-    settings_at,
     settings_of,
     stored_closes,
 )
@@ -69,9 +65,9 @@ from reconcile.operations.closing.attachments import (
     keep_attachments,
     not_yet_attached,
 )
+from reconcile.operations.closing.checks import ACCEPT_STOPS, find_stops, findings_of
 from reconcile.operations.closing.filings import draft_filing, kept_templates, stored_filing
 from reconcile.operations.closing.letter_template import file_in_use
-from reconcile.operations.closing.on_file import corrected_rate_stops
 from reconcile.operations.closing.packages import (
     finish_draft,
     finish_package,
@@ -82,15 +78,12 @@ from reconcile.operations.closing.packages import (
 from reconcile.operations.closing.recorded import amended_by, filed_days, issued_closes
 from reconcile.operations.closing.tariff_text import check_texts, revisions_after, texts_in_effect
 from reconcile.operations.journals import earlier_notice, entries_due, not_yet_exported
-from reconcile.operations.subledgers import close_findings, follow_charges
+from reconcile.operations.subledgers import follow_charges
 from reconcile.reports.filing.contents import CloseWithSettings, Filing, Signature
 from reconcile.reports.filing.documents import packaged_templates, pdf_files, word_sheets
 from reconcile.reports.filing.letter import word_letter
 from reconcile.reports.filing.package import package_files
 from reconcile.reports.filing.public import public_filing
-from reconcile.settings.doubts import setting_stops
-from reconcile.settings.presets import current_sales_tax
-from reconcile.subledgers.registry import SCHEMA
 
 
 @dataclass(frozen=True)
@@ -185,45 +178,6 @@ def _check_order(group: DeferralGroup, effective: Month) -> None:
     else:
         reason = f"{effective} is too early for this book"
     raise Refused(f"{reason}. The next close is effective {due}.", code="close_out_of_order")
-
-
-def unusual_settings(connection: Connection, group: DeferralGroup, through: Month) -> list[Fault]:
-    """No one is asked about an edit of book.toml itself, so the first close that would use it stops."""
-    closed = None
-    for entry, month in lockings(connection, group)[-1:]:
-        closed = settings_at(connection, entry).narrowed(group.settings.declared_charge), month
-    return list(setting_stops(SCHEMA, group.settings, through, closed))
-
-
-def find_stops(
-    connection: Connection, group: DeferralGroup, close: Close, today: date, before: int | None = None
-) -> tuple[Fault, ...]:
-    estimates = estimates_around(connection, group, close.cycle.window)
-    stops = stops_of(group, close, estimates, today, current_sales_tax(SCHEMA, group.settings, close.cycle.effective))
-    corrected = corrected_rate_stops(connection, group, close, before)
-    return (*stops, *corrected, *unusual_settings(connection, group, close.cycle.effective))
-
-
-def _row_findings(connection: Connection, group: DeferralGroup, months: Sequence[Month]) -> list[Fault]:
-    """Runs the review checks that read every posting of these months."""
-    booked, headings = by_heading(group.batches), headings_to_review(group.batches, months)
-    held = {heading: postings.held(connection, booked[heading]) for heading in headings}
-    settled = {h: postings.computed(connection, booked[h]) for h in headings if h.kind == "supplier_payment"}
-    return list(review_rows(held, settled, months, group.settings))
-
-
-def findings_of(
-    connection: Connection,
-    group: DeferralGroup,
-    months: Sequence[Month],
-    of_totals: Iterable[Fault],
-    every_row: bool,
-    before: int | None,
-) -> tuple[Fault, ...]:
-    """What the reviewer of a close or a month is told: of the rows, of the totals and, for BGS, by the subledgers."""
-    of_rows = _row_findings(connection, group, months) if every_row else ()
-    of_subledgers = () if group.settings.declared_charge else close_findings(connection, group, months, before)
-    return (*of_rows, *of_totals, *of_subledgers)
 
 
 def next_record(
@@ -385,13 +339,6 @@ def _check_prints(session: Session, proposal: Proposal) -> None:
         word_sheets(draft)
         word_letter(draft)
         pdf_files(public_filing(draft))
-
-
-ACCEPT_STOPS = Remedy(
-    "Correct the following, or accept it with --accept REASON.",
-    "Correct the following, or give a reason for accepting it.",
-    "Correct the following, or accept it with your reason in accept.",
-)
 
 
 def writer_of(session: Session, proposal: Proposal) -> EntryWriter:

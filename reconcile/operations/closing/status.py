@@ -18,7 +18,7 @@ from reconcile.operations.book.backup_record import read_record
 from reconcile.operations.book.book import Book, Session
 from reconcile.operations.book.state import StoredClose, closes_in_effect, stored_closes
 from reconcile.operations.closing.attachments import attached_to_close, files_of, manual_reason
-from reconcile.operations.closing.close import find_stops
+from reconcile.operations.closing.checks import find_stops
 from reconcile.operations.closing.recorded import filed_versions
 from reconcile.operations.inbox_files import InboxHolds, inbox_holds
 from reconcile.operations.masking import manual_entry_words

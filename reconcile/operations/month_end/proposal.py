@@ -26,7 +26,7 @@ from reconcile.operations.book.state import (
     lockings,
     refuse_if_altered,
 )
-from reconcile.operations.closing.close import ACCEPT_STOPS, findings_of, unusual_settings
+from reconcile.operations.closing.checks import ACCEPT_STOPS, findings_of, unusual_settings
 from reconcile.operations.journals import entries_due, record_month
 from reconcile.settings.presets import current_sales_tax
 from reconcile.subledgers.registry import SCHEMA

@@ -55,7 +55,8 @@ from reconcile.operations.book.state import (
     settings_by_month,
     stored_histories,
 )
-from reconcile.operations.closing.close import ACCEPT_STOPS, check_restore_confirmed, unusual_settings
+from reconcile.operations.closing.checks import ACCEPT_STOPS, unusual_settings
+from reconcile.operations.closing.close import check_restore_confirmed
 from reconcile.operations.closing.packages import DRAFTS
 from reconcile.operations.folders import EARLIER, writing_files
 from reconcile.operations.journals import FOLDER, entries_due, exported_of, journal_stem
