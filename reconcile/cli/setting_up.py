@@ -7,11 +7,9 @@ from pathlib import Path
 from reconcile.cli.context import book_folder, book_of, suggested
 from reconcile.cli.output import bullets, notify, say
 from reconcile.cli.parser import CommandParser, add_deferral, add_month
-from reconcile.operations.book.creating import build_demo, create_book, is_free_for
 from reconcile.operations.book.editing import accept_newer_values, copy_template, overrides
 from reconcile.operations.book.in_effect import SALES_TAX, settings_in_effect
 from reconcile.operations.book.settings import newer_preset_values
-from reconcile.operations.closing.close import CloseOutcome
 from reconcile.operations.inquiries import current_group, current_ledger
 from reconcile.rendering.table import Column, Table
 from reconcile.rendering.text import table_lines
@@ -31,6 +29,9 @@ def declare_demo(parser: CommandParser) -> None:
 
 
 def run_demo(args: Namespace) -> None:
+    from reconcile.operations.book.creating import build_demo, is_free_for
+    from reconcile.operations.closing.close import CloseOutcome
+
     folder = book_folder(args)
     if not args.book and not is_free_for(args.sample, folder):
         folder = Path("demo-book" if args.sample == "pseg" else f"demo-book-{args.sample}")
@@ -72,6 +73,8 @@ def declare_init(parser: CommandParser) -> None:
 
 
 def run_init(args: Namespace) -> None:
+    from reconcile.operations.book.creating import create_book
+
     folder = book_folder(args)
     created = create_book(folder, args.preset, args.company, args.first_month)
     say(f"{'Made a book in' if created.is_new else 'There is already a book in'} {folder.resolve()}")

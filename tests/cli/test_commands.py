@@ -74,6 +74,18 @@ def test_the_list_of_commands_loads_no_slow_library():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
 
 
+def test_the_commands_that_only_read_load_no_library_for_importing_or_for_documents(worked):
+    code = (
+        "import sys; from reconcile.cli.main import main;"
+        "failed = [words for words in sys.argv[2:] if main([*words.split(), '--book', sys.argv[1]])];"
+        "slow = {'pandas', 'numpy', 'typst', 'xlsxwriter', 'docx', 'alembic', 'apscheduler', 'fastapi'};"
+        "sys.exit(' '.join([*failed, *slow & sys.modules.keys()]) or 0)"
+    )
+    commands = ("status", "balances", "ledger", "tie-out", "history", "settings", "jobs", "report roll-forward")
+    done = subprocess.run([sys.executable, "-c", code, worked.folder, *commands], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
 def test_a_missing_command_or_subcommand_is_wrong_usage():
     assert [run(*words).status for words in ([], ["rates"], ["report"], ["nothing"], ["--version"])] == [2, 2, 2, 2, 0]
 
