@@ -44,7 +44,7 @@ def _back_up(run: Run) -> None:
 
 
 def back_up_if_due(run: Run, attempt: Callable[[Callable[[], None]], None]) -> None:
-    """`attempt` makes the call, or repeats a recent failure. Each cause is mailed once, until a backup succeeds."""
+    """`attempt` makes the call, or repeats a recent failure. Each cause is mailed once a week while it lasts."""
     try:
         if run.terms.backups.scheduled and is_due(run.book, run.terms.backups, run.day):
             attempt(lambda: _back_up(run))
@@ -54,7 +54,7 @@ def back_up_if_due(run: Run, attempt: Callable[[Callable[[], None]], None]) -> N
         with suppress(Refused):  # On a full disk, the mail may still go.
             note_failure(run.book, [worded(why, "command"), worded(why, "browser")])
         run.report(JOB, "needs a person", why, topic=f"failed {code}")
-        key = f"backup failed {code} since {last and last.name}"
+        key = f"backup failed {code} since {last and last.name} in {run.day:%G-%V}"
         run.queue(Mail(key, "The book has no good backup of its latest work", [why, since], roles=["admin"]))
 
 

@@ -52,7 +52,7 @@ def _files(folder: Path, left_out: tuple[str, ...] = ()) -> Iterator[Path]:
 
 def book_files(folder: Path) -> dict[str, Path]:
     """What a backup holds besides the ledger, by its name there."""
-    ledger = (SQLITE_FILE + ending for ending in ("", "-wal", "-shm", "-journal", "-jobs"))
+    ledger = (SQLITE_FILE + ending for ending in ("", "-wal", "-shm", "-journal", "-jobs", "-served"))
     return {
         file.relative_to(folder).as_posix().encode(errors="backslashreplace").decode().replace("\\", "%"): file
         for file in _files(folder, (*ledger, ID_FILE, BACKUPS, CONTENTS))
@@ -64,13 +64,6 @@ def _sync(file: IO[bytes]) -> None:
     os.fsync(file.fileno())
 
 
-def copy_durably(source: Path, target: Path) -> None:
-    """A target that exists keeps its permissions."""
-    with source.open("rb") as old, target.open("wb") as new:
-        shutil.copyfileobj(old, new)
-        _sync(new)
-
-
 def _copy(source: IO[bytes], target: IO[bytes]) -> str:
     """Returns the SHA-256 of what was copied."""
     digest = hashlib.sha256()
@@ -80,7 +73,18 @@ def _copy(source: IO[bytes], target: IO[bytes]) -> str:
     return digest.hexdigest()
 
 
-def _pack(files: dict[str, Path], target: Path) -> None:
+def copy_book(folder: Path, connection: Connection, scratch: Path) -> dict[str, Path]:
+    """Copies what `pack` needs. Copying is far quicker than packing, and only it needs the book's locks."""
+    bulk.snapshot(connection, ledger := scratch / SQLITE_FILE)
+    copies = {SQLITE_FILE: ledger}
+    for number, (name, path) in enumerate(book_files(folder).items()):
+        copies[name] = shutil.copyfile(path, scratch / str(number))
+        os.utime(copies[name], ns=(path.stat().st_mtime_ns,) * 2)
+    return copies
+
+
+def pack(files: dict[str, Path], target: Path) -> None:
+    """A target that exists keeps its permissions."""
     listed = {}
     with target.open("wb") as file:
         with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
@@ -101,7 +105,7 @@ def write_archive(folder: Path, connection: Connection, path: Path) -> None:
             shutil.rmtree(left, ignore_errors=True)
         with staging_in(path.parent, label) as staging:
             bulk.snapshot(connection, copy := staging / SQLITE_FILE)
-            _pack({SQLITE_FILE: copy, **files}, packed := staging / "packed")
+            pack({SQLITE_FILE: copy, **files}, packed := staging / "packed")
             packed.rename(path)
 
 

@@ -39,6 +39,7 @@ from reconcile.operations.book.book import (
     open_book,
 )
 from reconcile.operations.book.damage import DAMAGED, HALF_RESTORED, RESTORING
+from reconcile.operations.book.in_use import check_not_in_use
 from reconcile.operations.book.settings import recorded_sha256
 from reconcile.operations.closing.packages import write_kept_packages
 from reconcile.operations.folders import writers_only
@@ -337,6 +338,7 @@ def restore(archive: Path, folder: Path) -> Restored:
     marker.write_bytes(bytes(archive.resolve()))
     share(marker)
     try:
+        check_not_in_use(folder)  # The marker keeps any other from starting.
         shutil.rmtree(staging, ignore_errors=True)
         make_folder(staging)
         restored = _restore_in(staging, archive, None if database.is_sqlite else database_of(folder))

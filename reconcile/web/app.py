@@ -20,6 +20,7 @@ from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from reconcile.errors import Refused
+from reconcile.operations.book.in_use import being_served
 from reconcile.rendering.data import dumps
 from reconcile.web import pages
 from reconcile.web.api import (
@@ -157,7 +158,7 @@ def _application(site: Site, **options: Any) -> FastAPI:
 def create_app(site: Site) -> FastAPI:
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        with site.book.database.keeping_readers(), site.at_exit:
+        with being_served(site.book), site.book.database.keeping_readers(), site.at_exit:
             site.service(Uploads)  # It takes up those that were waiting, and deletes them as they expire.
             yield
 

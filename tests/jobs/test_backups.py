@@ -1,16 +1,22 @@
 """The scheduler's backups: when they are made, which are kept, and who is told when one fails."""
 
+import os
 import shutil
 import stat
 import sys
 from datetime import date
+from pathlib import Path
 from types import SimpleNamespace
+from zipfile import ZipFile
 
 import pytest
 
+import reconcile.web
 from jobs.scheduler import Scheduler
 from reconcile.operations import scheduled_backups
-from reconcile.operations.book.backup_record import read_record
+from reconcile.operations.archives import pack
+from reconcile.operations.book.backup_record import newest_backup, read_record
+from reconcile.operations.book.book import open_book
 from reconcile.operations.book.damage import damaged_ledger
 from reconcile.operations.scheduled_backups import surplus
 from tests.support import Desk
@@ -31,6 +37,7 @@ def failure(desk, day):
     return topic.removeprefix("failed ")
 
 
+@pytest.mark.slow
 def test_one_is_made_after_a_close_and_after_a_day_with_a_change_and_it_restores(engine, worked, monkeypatch):
     assert [made(worked, 2), made(worked, 2), made(worked, 3)] == [True, False, False]
     worked.post(FEE)
@@ -59,6 +66,7 @@ def test_only_a_verified_backup_displaces_a_verified_one(verified, deleted):
 
 
 @pytest.mark.sqlite_only
+@pytest.mark.slow
 def test_it_deletes_only_its_own_and_none_for_a_book_that_is_damaged_or_cut_short(worked):
     ledger, older = worked.folder / "ledger.sqlite", (worked.folder / "ledger.sqlite").read_bytes()
     worked.configure("backups.keep = 1")
@@ -87,13 +95,15 @@ def test_a_backup_that_the_disk_spoils_or_that_does_not_verify_is_not_good(worke
     good = read_record(worked.folder).last_good
     worked.close("2025-06")
     with monkeypatch.context() as patch:
-        patch.setattr(scheduled_backups, "copy_durably", lambda old, new: new.write_bytes(old.read_bytes()[:-50]))
+        patch.setattr(scheduled_backups, "pack", lambda files, new: (pack(files, new), os.truncate(new, 5000)))
         assert failure(worked, 2) == "backup_does_not_restore" and names(worked, "backups/*") == [good.name]
     (worked.folder / "filings/2025-06/filing.pdf").write_text("Another file")
     assert failure(worked, 2) == "backup_does_not_verify"
-    assert read_record(worked.folder).last_good == good and len(names(worked, "backups/*")) == 2
+    assert read_record(worked.folder).last_good == good and len(both := names(worked, "backups/*")) == 2
+    assert failure(worked, 2) == "backup_does_not_verify" and names(worked, "backups/*") == both
 
 
+@pytest.mark.slow
 def test_a_share_that_is_not_mounted_is_not_written_to_and_is_mailed_once(mailing, post):
     def mailed():
         return sum("backup" in subject for subject in post.collect())
@@ -113,6 +123,7 @@ def test_a_share_that_is_not_mounted_is_not_written_to_and_is_mailed_once(mailin
 
 
 @pytest.mark.sqlite_only
+@pytest.mark.slow
 def test_a_lost_ledger_is_mailed_once_and_the_password_goes_to_no_new_server(mailing, post):
     assert made(mailing, 1)
     settings, newest = (path := mailing.folder / "book.toml").read_text(), read_record(mailing.folder).last_good.name
@@ -131,17 +142,72 @@ def test_a_lost_ledger_is_mailed_once_and_the_password_goes_to_no_new_server(mai
 def test_none_is_put_among_the_books_files_or_made_when_they_are_off(book):
     book.configure('backups.folder = "inbox"')
     assert failure(book, 1) == "backup_folder_in_book" and not names(book, "inbox/*")
+    settings = (book.folder / "book.toml").read_text()
+    shutil.copytree(book.folder, other := book.root / "other")
+    for folder in (other / "inbox", Path(reconcile.web.__file__).parent / "static"):
+        (book.folder / "book.toml").write_text(settings.replace('"inbox"', f"'{folder}'"))
+        assert failure(book, 1) == "backup_folder_in_book" and not list(folder.glob("*.zip"))
     book.configure("backups.scheduled = false")
     assert not made(book, 1) and "backup" not in book("status").err
 
 
-def test_a_copy_of_the_book_deletes_none_of_the_originals(book):
+@pytest.mark.sqlite_only
+@pytest.mark.slow
+def test_a_copy_of_the_book_neither_deletes_nor_replaces_one_of_the_originals(book, monkeypatch):
     (share := book.root / "share").mkdir()
     book.configure(f"backups.folder = '{share}'", "backups.keep = 1")
     assert made(book, 1)
     shutil.copytree(book.folder, (copy := Desk(book.root / "copy")).folder, dirs_exist_ok=True)
     copy.configure("schedule.lead_days = 3")
-    assert made(copy, 2) and len(list(share.iterdir())) == 2
+    book.configure("schedule.lead_days = 4")
+
+    def pack_as_the_copy_backs_up(files, target):
+        pack(files, target)
+        monkeypatch.setattr(scheduled_backups, "pack", pack)
+        assert made(copy, 2) and len(list(share.iterdir())) == 3
+
+    monkeypatch.setattr(scheduled_backups, "pack", pack_as_the_copy_backs_up)
+    assert made(book, 2) and len(list(share.iterdir())) == 2
+    for desk in (book, copy):
+        with ZipFile(read_record(desk.folder).last_good.path(desk.folder)) as archive:
+            assert archive.read("book.toml") == (desk.folder / "book.toml").read_bytes()
+
+
+@pytest.mark.sqlite_only
+@pytest.mark.slow
+def test_a_short_disk_is_not_filled_and_keeping_fewer_makes_room_even_if_the_clock_was_set_back(book, monkeypatch):
+    assert made(book, 2)
+    [first] = book.folder.glob("backups/*")
+    os.utime(first, (2**31 - 1,) * 2)
+    (book.folder / "notes.txt").write_text("Ours")
+    assert made(book, 1)
+    second = read_record(book.folder).last_good.path(book.folder)
+    assert newest_backup(book.folder) == second != first
+    (book.folder / "notes.txt").write_text("Changed")
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=10_000 if first.exists() else 10**9))
+    assert failure(book, 3) == "backup_needs_room" and set(book.folder.glob("backups/*")) == {first, second}
+    book.configure("backups.keep = 1")
+    assert made(book, 3) and names(book, "backups/*") == [read_record(book.folder).last_good.name]
+
+
+@pytest.mark.slow
+def test_one_that_keeps_killing_its_process_is_mailed_each_week_and_holds_up_no_writer(mailing, post, monkeypatch):
+    def killed(*_):
+        with open_book(mailing.folder).database.writing():
+            raise SystemExit
+
+    def is_killed(day):
+        try:
+            assert failure(mailing, day) == "backup_stopped"
+        except SystemExit:
+            return True
+        return False
+
+    with monkeypatch.context() as patch:
+        patch.setattr(scheduled_backups, "pack", killed)
+        assert [is_killed(day) for day in (1, 1, 1, 1, 2, 2, 8, 8)] == [True] * 3 + [False, True] * 2 + [False]
+    assert sum("backup" in subject for subject in post.collect()) == 2
+    assert made(mailing, 8) and not read_record(mailing.folder).unfinished
 
 
 @pytest.mark.slow

@@ -8,10 +8,13 @@ from itertools import count
 from pathlib import Path
 
 import pytest
+from starlette.testclient import TestClient
 
 from reconcile.errors import Refused
 from reconcile.operations.book.book import database_of, open_book
 from reconcile.operations.book.starting import book_with_accounts
+from reconcile.web.app import create_app
+from reconcile.web.context import Site
 from tests.support import Desk, run
 from tests.support.scheduler import entries, names
 
@@ -50,7 +53,7 @@ def check_advice(desk, newest):
 
 
 @pytest.mark.sqlite_only
-@pytest.mark.parametrize("damage", DAMAGE)
+@pytest.mark.parametrize("damage", ["emptied", *(pytest.param(name, marks=pytest.mark.slow) for name in [*DAMAGE][1:])])
 def test_a_lost_ledger_is_left_alone_and_the_advised_restore_works(worked, damage):
     worked("backup")
     before, [newest], ledger = entries(worked), worked.folder.glob("backups/*"), worked.folder / "ledger.sqlite"
@@ -80,6 +83,25 @@ def test_damage_that_shows_only_in_use_gets_the_same_advice(worked):
     assert refused.value.code == "ledger_damaged" and not ledger.exists()
 
 
+@pytest.mark.sqlite_only
+def test_no_ledger_is_replaced_that_is_whole_or_elsewhere_or_in_use(worked):
+    worked("backup", "--out", archive := worked.root / "backup.zip")
+    running = open_book(worked.folder)
+    assert worked("restore", archive, status=1).codes == ["would_overwrite"]
+    with running.database.jobs_turn():
+        (worked.folder / "ledger.sqlite").rename(ledger := worked.root / "ledger.sqlite")
+        assert worked("restore", archive, status=1).codes == ["book_in_use"]
+    (id_file := worked.folder / "book.id").write_text("Kept in PostgreSQL")
+    assert worked("status", status=1).codes == worked("restore", archive, status=1).codes == ["wrong_database"]
+    id_file.unlink()
+    ledger.rename(worked.folder / ledger.name)
+    with TestClient(create_app(Site(running, running.today))):
+        (worked.folder / ledger.name).unlink()
+        assert worked("restore", archive, status=1).codes == ["book_in_use"]
+        assert worked("status", status=1).codes == ["ledger_damaged"]
+    worked("restore", archive)
+
+
 def test_an_emptied_postgresql_database_is_restored_in_place(desk, new_database, monkeypatch):
     monkeypatch.setenv("RECONCILE_DATABASE_URL", new_database())
     desk.load_worked_example()("backup")
@@ -105,6 +127,7 @@ def test_a_stopped_init_can_be_run_again(engine, desk, monkeypatch):
     desk("init", "--preset", "pseg", "--first-month", "2025-02")
 
 
+@pytest.mark.slow
 def test_a_restore_that_is_stopped_at_any_move_is_no_book_and_can_be_run_again(engine, worked, request, monkeypatch):
     worked("backup", "--out", archive := worked.root / "backup.zip")
     before, copy, rename = entries(worked), Desk(worked.root / "copy"), Path.rename

@@ -1,6 +1,7 @@
 """What the scheduler remembers of its backups. It is a file beside the ledger, since it is needed when that is lost."""
 
 import json
+import os
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
@@ -51,6 +52,8 @@ class BackupRecord:
     """The last day on which the book was compared with its backup."""
     failure: Sequence[str] = ()
     """Why the last attempt failed, worded for the command line and for the browser."""
+    unfinished: int = 0
+    """How many attempts in a row have begun and not ended, as when the process is killed."""
     mail_server: str | None = None
     """The server that may be given the environment's mail password, which otherwise only the ledger knows."""
 
@@ -91,10 +94,14 @@ def record_bytes(record: BackupRecord) -> bytes:
 
 
 def newest_backup(folder: Path) -> Path | None:
-    """Looks in the book's own folder of backups, and wherever the scheduler has put one."""
-    own = [path for pattern in _RESTORABLE for path in (folder / BACKUPS).glob(pattern)]
+    """Looks in the book's own folder of backups, and wherever the scheduler has put one.
+
+    The scheduler's are in the order of its list, since the clock may have been set back.
+    """
+    listed = [path for backup in read_record(folder).made if os.access(path := backup.path(folder), os.F_OK)]
+    others = [path for pattern in _RESTORABLE for path in (folder / BACKUPS).glob(pattern) if path not in listed]
     found = []
-    for path in (*own, *(backup.path(folder) for backup in read_record(folder).made)):
+    for path in (*others, *listed[-1:]):
         with suppress(OSError):
             found.append((path.stat().st_mtime_ns, path))
     return max(found)[1] if found else None
