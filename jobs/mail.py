@@ -13,6 +13,7 @@ from email.message import EmailMessage
 from email.policy import SMTP
 from email.utils import format_datetime
 
+from jobs.deadline import hanging_up_after
 from jobs.microsoft import NoToken, access_token
 from reconcile.accounting.settings import MailTerms
 from reconcile.accounting.units import NEW_JERSEY
@@ -24,6 +25,7 @@ from reconcile.operations.serving import book_customers
 
 JOB = "mail"
 TIMEOUT_SECONDS = 30
+"""For the token, and for each of the mail server's replies."""
 IMPLICIT_TLS_PORT = 465
 _LONGEST_REASON = 500
 _SYSTEM_CODES = re.compile(r"\[(Errno|WinError|SSL)\b.*?\] | \(_ssl\.c:\d+\)")
@@ -31,6 +33,17 @@ _ASK_ABOUT_MAILBOX = (
     "Microsoft accepted the client secret. Ask IT to check that the application may send from the mailbox, and that "
     "SMTP AUTH is on for it."
 )
+
+
+class _Smtp(smtplib.SMTP):
+    def getreply(self) -> tuple[int, bytes]:
+        assert self.sock
+        with hanging_up_after(TIMEOUT_SECONDS, self.sock):
+            return super().getreply()
+
+
+class _SmtpOverTls(_Smtp, smtplib.SMTP_SSL):
+    pass
 
 
 def _header_text(text: str) -> str:
@@ -163,9 +176,9 @@ def _server(
         if terms.tenant:
             login.token = access_token(terms, login.password, ssl.create_default_context(), TIMEOUT_SECONDS)
         with closing(
-            smtplib.SMTP_SSL(host, terms.port, timeout=TIMEOUT_SECONDS, context=context)
+            _SmtpOverTls(host, terms.port, timeout=TIMEOUT_SECONDS, context=context)
             if is_implicit
-            else smtplib.SMTP(host, terms.port, timeout=TIMEOUT_SECONDS)
+            else _Smtp(host, terms.port, timeout=TIMEOUT_SECONDS)
         ) as server:
             if not is_implicit:
                 server.starttls(context=context)

@@ -2,6 +2,7 @@
 
 import ssl
 
+from jobs.deadline import within
 from reconcile.accounting.settings import MailTerms
 from reconcile.errors import Remedy
 
@@ -44,12 +45,14 @@ def access_token(terms: MailTerms, secret: str, context: ssl.SSLContext, seconds
             terms.application_id, secret, "client_secret_post", scope=_SCOPE, verify=context, timeout=seconds
         ) as client:
             address = f"{LOGIN_ADDRESS}/{terms.tenant}/oauth2/v2.0/token"
-            token = client.fetch_token(address, grant_type="client_credentials").get("access_token")
+            token = within(seconds, lambda: client.fetch_token(address, grant_type="client_credentials")).get(
+                "access_token"
+            )
     except OAuthError as error:
         raise _refusal(str(error.description or error.error)) from None
     except httpx2.HTTPStatusError as error:
         raise NoToken(f"{service} gave no token", f"HTTP {error.response.status_code}") from None
-    except httpx2.HTTPError as error:
+    except (httpx2.HTTPError, TimeoutError) as error:
         raise NoToken(f"{service} cannot be reached", str(error)) from None
     except ValueError:  # Such as a proxy's own web page.
         token = None

@@ -1,15 +1,14 @@
 """Downloads the two-year Treasury yield from FRED when the book is missing one that has been published."""
 
 import os
-import threading
 import time
 from collections.abc import Sequence
-from concurrent.futures import Future
 from datetime import date
 from http.client import HTTPException
 from urllib.error import HTTPError
 from urllib.request import urlopen
 
+from jobs.deadline import within
 from reconcile.accounting.deferral_group import DeferralGroup
 from reconcile.accounting.units import Month
 from reconcile.errors import Invalid, Remedy, Unavailable, for_operator
@@ -49,23 +48,6 @@ def _read(url: str, deadline: float) -> bytes:
     return content
 
 
-def _download(url: str, deadline: float) -> bytes:
-    """Reads on another thread, since a socket's timeout covers neither the name lookup nor headers that trickle in."""
-    answer: Future[bytes] = Future()
-
-    def read() -> None:
-        try:
-            answer.set_result(_read(url, deadline))
-        except Exception as error:
-            answer.set_exception(error)
-
-    (reader := threading.Thread(target=read, daemon=True)).start()
-    reader.join(deadline - time.monotonic())
-    if not answer.done():
-        raise TimeoutError("timed out")
-    return answer.result()
-
-
 def _check(run: Run, content: bytes) -> None:
     """Refuses any answer but the daily two-year yield, so that nothing else reaches the ledger."""
     from reconcile.reading.files import read_file  # Loads pandas, which an idle pass need not.
@@ -93,7 +75,7 @@ def _fetch(run: Run, since: date) -> bytes:
             break
         time.sleep(pause)
         try:
-            _check(run, content := _download(url, deadline))
+            _check(run, content := within(deadline - time.monotonic(), lambda: _read(url, deadline)))
         except (OSError, HTTPException, ValueError) as error:
             why, said = _trouble(error), str(error).rstrip(".")
             if isinstance(error, HTTPError) and error.code < 500 and error.code not in _BUSY:

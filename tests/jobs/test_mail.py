@@ -1,7 +1,9 @@
+import asyncio
 from datetime import date, timedelta
 
 import pytest
 import trustme
+from aiosmtpd.smtp import AuthResult
 
 from jobs.scheduler import Scheduler
 from reconcile.operations.book.book import open_book
@@ -103,6 +105,20 @@ def test_a_refused_login_is_reported_with_its_reason_even_if_the_server_then_han
     said = reported(mailing, "2025-05-05", "failed mail_unavailable", status=1)
     for text in (said.detail, said.browser_detail or said.detail):
         assert "535 5.7.139 Basic login is off" in text and PASSWORD not in text
+
+
+def test_a_server_that_trickles_is_given_up_on_and_the_notice_is_kept(mailing, post, monkeypatch):
+    async def trickle(server, *_):
+        for _ in range(100):
+            await server.push("235-Almost")
+            await asyncio.sleep(0.05)
+        return AuthResult(success=True)
+
+    post.auth_PLAIN = trickle
+    post.open()
+    monkeypatch.setattr("jobs.mail.TIMEOUT_SECONDS", 0.5)
+    assert "timed out" in reported(mailing, "2025-05-05", "failed mail_unavailable", status=1).detail
+    assert post.messages == [] and mailing("jobs", "--json").json["outbox"]
 
 
 def test_a_service_does_not_try_a_failed_password_every_minute(mailing, post, monkeypatch):

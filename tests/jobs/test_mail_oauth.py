@@ -4,8 +4,10 @@ import json
 import logging
 import ssl
 import threading
+import time
 import zipfile
 from base64 import b64encode
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl
 
@@ -135,6 +137,20 @@ def test_secret_and_token_go_only_to_verified_servers_that_they_were_saved_for(o
         submit(office, "Save", edit)
         assert password_for(office.book, mail_terms(office.book)) is None
     assert microsoft.asked == post.logins == []
+
+
+@pytest.mark.slow
+def test_a_token_service_that_trickles_is_given_up_on(office, post, monkeypatch):
+    def trickle(handler):
+        with suppress(OSError):
+            for _ in range(100):
+                handler.wfile.write(b" ")
+                time.sleep(0.05)
+
+    end_headers = Handler.end_headers
+    monkeypatch.setattr(Handler, "end_headers", lambda handler: (end_headers(handler), trickle(handler)))
+    monkeypatch.setattr("jobs.mail.TIMEOUT_SECONDS", 0.5)
+    assert "timed out" in send(office, 422) and post.logins == []
 
 
 def test_book_toml_and_the_environment_are_enough(book, post, microsoft, monkeypatch):
