@@ -53,6 +53,14 @@ def _read_only(detail: str) -> Unavailable:
     return Unavailable(problem, code="read_only", remedy=for_operator(detail))
 
 
+def _check_file_writable(file: Path) -> None:
+    if sqlite_files.is_read_only(file):
+        raise _read_only(
+            f"To change it, you need permission to write to {file} and its folder. For a book that several people use, "
+            "see Share the folder in docs/operations.md."
+        )
+
+
 def _not_utf8(steps: str) -> Unavailable:
     problem = "The book's database does not use the UTF-8 encoding, so it cannot hold every name. Nothing was changed."
     create = "createdb --encoding=UTF8 --locale=C --template=template0 NAME"
@@ -243,17 +251,11 @@ class Database:
             remedy = for_operator(f"The error was: {reason.rstrip('.')}.{'' if advice else _IF_DAMAGED}")
             raise Unavailable(problem, code="database_unavailable", remedy=remedy) from error
 
-    def _check_files_writable(self) -> None:
-        if self._file and sqlite_files.is_read_only(self._file):
-            raise _read_only(
-                f"To change it, you need permission to write to {self._file} and its folder. For a book that several "
-                "people use, see Share the folder in docs/operations.md."
-            )
-
     def check_writable(self) -> None:
         """Refuses a database that is read-only, or that is empty and not fit for a book."""
-        self._check_files_writable()
-        if not self._file:
+        if self._file:
+            _check_file_writable(self._file)
+        else:
             with self._explained(), self._engine.connect() as connection:
                 _check_may_write(connection)
 
@@ -304,7 +306,7 @@ class Database:
         with self._explained(), ExitStack() as held:
             if self._file:
                 if commit:
-                    self._check_files_writable()
+                    _check_file_writable(self._file)
                 # The logins' file has no log, so its commit must wait for any reader.
                 begin = ("BEGIN IMMEDIATE", f"PRAGMA busy_timeout = {LONGEST_WAIT_SECONDS * 1000}")
                 connection = held.enter_context(self._in_sqlite(self._file, self._engine, _A_WRITER, *begin))
@@ -326,9 +328,10 @@ class Database:
         It ends with its process, however that ends. What it yields refuses if the lock has been lost since.
         """
         if self._file:
-            self._check_files_writable()
-            # An empty database beside the ledger is a file lock that works alike on every system.
-            engine, begin = _engine(Path(f"{self._file}-jobs")), ("PRAGMA journal_mode = OFF", "BEGIN IMMEDIATE")
+            _check_file_writable(self._file)
+            # In a file that it may only read, SQLite would begin without the lock, and say nothing.
+            _check_file_writable(lock := sqlite_files.jobs_lock(self._file))
+            engine, begin = _engine(lock), ("PRAGMA journal_mode = OFF", "BEGIN IMMEDIATE")
             with self._explained(), _begun_in_sqlite(engine, _A_JOB, *begin):
                 yield lambda: None
             return

@@ -3,7 +3,7 @@
 Closing any handle on the database's file drops all of this process's locks on it, so only `Copy` opens it.
 """
 
-import filecmp
+import hashlib
 import os
 import shutil
 import sqlite3
@@ -59,12 +59,28 @@ def take_over_log(file: Path) -> None:
         index.unlink(missing_ok=True)
 
 
+def _copy_owner(file: Path, companion: Path) -> None:
+    """Only root can give a file away. Anyone else can give it another of their groups."""
+    if sys.platform != "win32":
+        with suppress(OSError):
+            status = file.stat()
+            os.chown(companion, -1 if os.geteuid() else status.st_uid, status.st_gid, follow_symlinks=False)
+
+
 def share_log(file: Path) -> None:
     """SQLite gives the log its maker's own group, unless the folder is set-group-ID."""
-    if sys.platform != "win32":
-        for path in _log_files(file):
-            with suppress(OSError):
-                os.chown(path, -1, file.stat().st_gid, follow_symlinks=False)
+    for path in _log_files(file):
+        _copy_owner(file, path)
+
+
+def jobs_lock(file: Path) -> Path:
+    """An empty database, whose lock works alike on every system. Whoever may write `file` must be able to write it."""
+    create(lock := Path(f"{file}-jobs"))
+    if not lock.is_symlink():
+        _copy_owner(file, lock)
+        with suppress(OSError):
+            shutil.copymode(file, lock)
+    return lock
 
 
 def _version(path: Path) -> tuple[int, int, int]:
@@ -76,6 +92,12 @@ def _version(path: Path) -> tuple[int, int, int]:
 def _header(wal: Path) -> bytes:
     with suppress(FileNotFoundError), wal.open("rb") as file:
         return file.read(_WAL_HEADER_BYTES)
+    return b""
+
+
+def _digest(path: Path) -> bytes:
+    with suppress(FileNotFoundError), path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").digest()
     return b""
 
 
@@ -91,16 +113,27 @@ class Copy:
         folder = Path(tempfile.mkdtemp(prefix="reconcile-copy-"))
         weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
         self.file, self._sources = folder / source.name, (source, wal := _log_files(source)[0])
-        self._versions, header = [_version(path) for path in self._sources], _header(wal)
-        # A file's time shows a second change only if the clock has ticked since the first.
-        ages = [abs(time.time() - version[0] / 1e9) for version in self._versions]
-        self._is_recent = min(ages) < _COARSEST_CLOCK_SECONDS
+        self._versions, header = {path: _version(path) for path in self._sources}, _header(wal)
+        recent = [path for path in self._sources if self._is_recent(path)]
         for path in self._sources:
             with suppress(FileNotFoundError):
                 shutil.copyfile(path, folder / path.name)
-        is_same = ages[0] >= _COARSEST_CLOCK_SECONDS or filecmp.cmp(source, self.file, shallow=False)
-        self.is_whole = is_same and _version(source) == self._versions[0] and _header(wal) == header
+        self._digests = {path: _digest(folder / path.name) for path in recent}
+        self.is_whole = self._is_same(source) and _header(wal) == header
+
+    def _is_recent(self, path: Path) -> bool:
+        """A file's time shows a second change only if the clock has ticked since the first."""
+        return abs(time.time() - self._versions[path][0] / 1e9) < _COARSEST_CLOCK_SECONDS
+
+    def _is_same(self, path: Path) -> bool:
+        if (digest := self._digests.get(path)) is not None:
+            is_recent = self._is_recent(path)
+            if _digest(path) != digest:
+                return False
+            if not is_recent:
+                self._digests.pop(path, None)
+        return _version(path) == self._versions[path]
 
     @property
     def is_current(self) -> bool:
-        return not self._is_recent and [_version(path) for path in self._sources] == self._versions
+        return all(map(self._is_same, self._sources))

@@ -2,7 +2,8 @@
 
 A folder is shared if its group may write to it and it is set-group-ID. The umask itself is left alone, since it also
 protects what a person writes elsewhere. On Linux a folder's default ACL overrides it, for every program. Only the
-owner can set one, so what is made directly in a book's folder goes through `share` or `make_folder`.
+owner can set one, so what is made directly in a book's folder goes through `share` or `make_folder`. What is already
+there keeps its permissions, since someone may have narrowed them on purpose.
 """
 
 import os
@@ -12,7 +13,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-_SHARED = stat.S_IWGRP | stat.S_ISGID
+_SHARED = stat.S_IFDIR | stat.S_IWGRP | stat.S_ISGID
 _DEFAULT_ACL = "system.posix_acl_default"
 _OWNER_AND_GROUP = struct.pack("<I" + "HHi" * 3, 2, 0x01, 7, -1, 0x04, 7, -1, 0x20, 0, -1)
 """What `setfacl -d -m u::rwx,g::rwx,o::-` stores: a version, and then each entry's tag, rights and unused id."""
@@ -24,25 +25,22 @@ def is_shared(folder: Path) -> bool:
     return False
 
 
-def _open_to_group(path: Path) -> bool:
-    """Gives the group what the owner has. Returns whether that changed anything; another's file is left as it is."""
-    changed = False
+def _set_default_acl(folder: Path) -> bool:
+    """Returns whether it was set. A folder that has one, or that is another's, is left as it is."""
     with suppress(OSError):
-        mode = path.lstat().st_mode
-        wanted = mode | (mode & stat.S_IRWXU) >> 3 | (stat.S_ISGID if stat.S_ISDIR(mode) else 0)
-        if wanted != mode and not stat.S_ISLNK(mode):
-            path.chmod(stat.S_IMODE(wanted))
-            changed = True
-        if sys.platform == "linux" and stat.S_ISDIR(mode) and _DEFAULT_ACL not in os.listxattr(path):
-            os.setxattr(path, _DEFAULT_ACL, _OWNER_AND_GROUP)
-            changed = True
-    return changed
+        if sys.platform == "linux" and is_shared(folder) and _DEFAULT_ACL not in os.listxattr(folder):
+            os.setxattr(folder, _DEFAULT_ACL, _OWNER_AND_GROUP)
+            return True
+    return False
 
 
 def share(path: Path) -> None:
-    """For a file or folder that was just made. It does nothing outside a shared folder."""
-    if is_shared(path.parent):
-        _open_to_group(path)
+    """Gives the group what the owner has, on what was just made. It does nothing outside a shared folder."""
+    if is_shared(path.parent) and not path.is_symlink():
+        with suppress(OSError):
+            mode = stat.S_IMODE(path.stat().st_mode)
+            path.chmod(mode | (mode & stat.S_IRWXU) >> 3 | (stat.S_ISGID if path.is_dir() else 0))
+        _set_default_acl(path)
 
 
 def make_folder(folder: Path) -> None:
@@ -53,17 +51,13 @@ def make_folder(folder: Path) -> None:
 
 
 def keep_shared(folder: Path) -> None:
-    """Lets the group write what it can already read in a shared book. What it cannot read is private, and stays so.
+    """Opens to the group what is made from now on in a shared book and its shared subfolders.
 
     A subfolder that needed no change is not entered, so this costs as little in an old book as in a new one.
     """
-    if not is_shared(folder):
-        return
-    _open_to_group(folder)
-    with suppress(OSError):
-        group = folder.stat().st_gid
-        for path in folder.iterdir():
-            with suppress(FileNotFoundError):
-                status = path.lstat()
-                if status.st_gid == group and status.st_mode & stat.S_IRGRP and _open_to_group(path):
+    if is_shared(folder):
+        _set_default_acl(folder)
+        with suppress(OSError):
+            for path in folder.iterdir():
+                if not path.is_symlink() and _set_default_acl(path):
                     keep_shared(path)

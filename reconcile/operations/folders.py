@@ -17,6 +17,7 @@ from sqlalchemy import Connection
 from reconcile.errors import UNFINISHED, Refused, Remedy, Unavailable, file_trouble
 from reconcile.operations.book.book import Book
 from reconcile.reports.filing.contents import MANIFEST
+from reconcile.settings.book_toml import FILE_NAME
 from reconcile.sharing import is_shared, make_folder
 
 EARLIER = "earlier"
@@ -131,10 +132,14 @@ def _swap(new: Path, old: Path, folder: Path, names: Iterable[str], removing: It
 def staging_in(folder: Path, label: str = "") -> Iterator[Path]:
     """A scratch folder whose files take `folder`'s permissions.
 
-    On Windows, those of `tempfile` stay private to one user even after they are moved.
+    On Windows, those of `tempfile` stay private to one user even after they are moved. Outside a book the umask
+    decides, since the group that shares a folder there may be any other.
     """
     staging = folder / f"{UNFINISHED}{label}{uuid.uuid4().hex[:12]}"
-    make_folder(staging)
+    if any((above / FILE_NAME).exists() for above in staging.resolve().parents):
+        make_folder(staging)
+    else:
+        staging.mkdir(parents=True)
     try:
         yield staging
     finally:

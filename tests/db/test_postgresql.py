@@ -1,6 +1,7 @@
 """PostgreSQL as departments run it: behind PgBouncer, in another encoding, or read-only."""
 
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -12,14 +13,17 @@ import psycopg
 import pytest
 from sqlalchemy import make_url
 
-from db import database
+from db import database, schema
+from db.bodies import BookBody
+from db.writer import EntryWriter
 from reconcile import waiting
-from reconcile.operations.book.book import open_book
-from tests.support import Desk, needs_program
+from reconcile.operations.book.book import ID_FILE, Book, database_of, open_book
+from tests.support import WORKED, Desk, needs_program
 from tests.support.ledgers import execute
 
 pytestmark = [pytest.mark.slow, pytest.mark.sqlite_only]  # Each test names its own database.
 VARIABLE = "RECONCILE_DATABASE_URL"
+READ_ONLY = "-c default_transaction_read_only=on"
 NEW_BOOK = ("init", "--preset", "pseg", "--company", "Acme", "--first-month", "2025-02")
 
 
@@ -144,7 +148,7 @@ def test_the_clients_encoding_is_ignored(url, desk, monkeypatch, client):
 def test_a_read_only_book_is_read_verified_and_backed_up(url, desk, monkeypatch, request, read_only):
     desk(*NEW_BOOK)
     desk.post("2025-05,RSCP,admin_cost,1")
-    options = "-c default_transaction_read_only=on"
+    options = READ_ONLY
     if read_only == "role":
         request.addfinalizer((server := connected(url)).close)
         server.execute(f"CREATE ROLE {(role := f'reader_{uuid.uuid4().hex}')} IN ROLE pg_read_all_data")
@@ -158,3 +162,17 @@ def test_a_read_only_book_is_read_verified_and_backed_up(url, desk, monkeypatch,
     for options in ([], ["--dry-run"]):
         assert desk.post("2025-05,RSCP,admin_cost,2,,,2", options=options, status=1).codes == ["read_only"]
     assert set(desk.folder.rglob("*")) == before
+
+
+def test_a_read_only_book_of_an_earlier_format_is_refused_until_a_writer_opens_it(url, desk, monkeypatch):
+    shutil.copy(WORKED / "book.toml", desk.folder)
+    (desk.folder / ID_FILE).write_text("made-up")
+    with (book := Book(desk.folder, database_of(desk.folder))).database.writing() as connection:
+        schema.upgrade(connection, "0005")
+        EntryWriter(connection).append(book.stamp(), BookBody(id="made-up"))
+    monkeypatch.setenv("PGOPTIONS", READ_ONLY)
+    assert desk("verify", status=1).codes == ["read_only"] and not (desk.folder / "backups").exists()
+    monkeypatch.delenv("PGOPTIONS")
+    open_book(desk.folder)
+    monkeypatch.setenv("PGOPTIONS", READ_ONLY)
+    desk("verify")

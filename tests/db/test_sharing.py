@@ -8,11 +8,13 @@ import subprocess
 import sys
 import tempfile
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import pytest
 
 from db import chain, sqlite_files
+from reconcile import waiting
 from reconcile.errors import Refused
 from reconcile.operations import backups
 from reconcile.operations.accounts.sessions import try_password
@@ -25,6 +27,7 @@ from tests.support.other_users import GROUP, User, needs_root
 
 pytestmark = pytest.mark.sqlite_only
 SERVICE, ANN, BOB, STRANGER = User(61001, 0o007), User(61002, 0o077), User(61003, 0o022), User(61004, 0o022, ())
+posix_only = pytest.mark.skipif(os.name != "posix", reason="Windows has no groups of this kind, and restricts links")
 INPUTS = ("treasury", "charges", "forecast", "opening", "postings")
 
 
@@ -106,27 +109,73 @@ def test_a_group_shares_a_book_whatever_each_umask_and_others_gain_nothing(publi
 
 @needs_root
 @pytest.mark.slow
-def test_a_ledger_of_mode_0640_is_read_without_harm_and_shared_once_its_owner_opens_it(public, worked_folder):
+def test_a_ledger_of_mode_0640_is_read_without_harm(public, worked_folder):
     shutil.copytree(worked_folder, folder := public.folder, dirs_exist_ok=True)
-    private = public.file("book/private.txt", "Not for the group")
-    give(folder, SERVICE.id, 0o2750, 0o640)
-    folder.chmod(0o2770)
-    private.chmod(0o600)
+    give(folder, SERVICE.id, 0o2770, 0o640)
     before = everything(folder)
     BOB(folder, "status")
     BOB(folder, "import", fee(public, 10), refused="read_only")
     assert everything(folder) == before
-    SERVICE(folder, "status")
-    BOB(folder, "import", fee(public, 10))
-    assert private.stat().st_mode & 0o077 == 0 and (folder / "inbox").stat().st_mode & 0o077 == 0o070
+
+
+@posix_only
+def test_what_an_owner_narrowed_stays_so(worked):
+    worked.folder.chmod(0o2770)
+    modes = {worked.folder / "book.toml": 0o640, worked.folder / SQLITE_FILE: 0o640, worked.folder / "filings": 0o750}
+    for path, mode in modes.items():
+        path.chmod(mode)
+    worked("init")
+    assert {path: path.stat().st_mode & 0o777 for path in modes} == modes
+
+
+@posix_only
+def test_a_backup_in_another_groups_shared_folder_follows_the_umask(worked, request):
+    (theirs := worked.root / "theirs").mkdir()
+    theirs.chmod(0o2775)
+    request.addfinalizer(partial(os.umask, os.umask(0o077)))
+    worked("backup", "--out", theirs / "a.zip")
+    assert (theirs / "a.zip").stat().st_mode & 0o077 == 0
+
+
+def without_waiting(action, folder):
+    """Returns the code of the refusal, if there is one."""
+    waiting.LONGEST_WAIT_SECONDS = 0
+    try:
+        action(folder)
+    except Refused as refusal:
+        return refusal.code
+
+
+def take_two_turns(folder):
+    with (database := open_book(folder).database).jobs_turn(), database.jobs_turn():
+        pass
+
+
+@needs_root
+@pytest.mark.slow
+def test_the_schedulers_lock_holds_whoever_made_its_file(public, worked_folder):
+    shutil.copytree(worked_folder, folder := public.folder, dirs_exist_ok=True)
+    give(folder, SERVICE.id, 0o750, 0o640)
+    with open_book(folder).database.jobs_turn():  # As root.
+        pass
+    assert SERVICE.does(without_waiting, take_two_turns, folder) == "database_unavailable"
+    os.chown(lock := folder / f"{SQLITE_FILE}-jobs", 0, 0)
+    lock.chmod(0o644)
+    assert SERVICE.does(without_waiting, take_two_turns, folder) == "read_only"
 
 
 @needs_root
 @pytest.mark.slow
 def test_the_service_takes_over_a_log_that_another_user_left_and_loses_none_of_it(public, worked_folder):
     shutil.copytree(worked_folder, folder := public.folder, dirs_exist_ok=True)
-    leave_a_log(public, 10)
     give(folder, SERVICE.id, 0o2770, 0o640)
+    with closing(sqlite3.connect(folder / SQLITE_FILE)) as in_use:
+        in_use.execute("PRAGMA schema_version")
+        os.chown(wal := folder / f"{SQLITE_FILE}-wal", BOB.id, GROUP)
+        theirs = wal.stat().st_ino
+        assert SERVICE.does(without_waiting, open_book, folder) == "database_unavailable"
+        assert wal.stat().st_ino == theirs
+    leave_a_log(public, 10)
     for path in folder.glob(f"{SQLITE_FILE}-*"):
         os.chown(path, BOB.id, GROUP)
     SERVICE(folder, "import", fee(public, 200))
@@ -135,11 +184,13 @@ def test_the_service_takes_over_a_log_that_another_user_left_and_loses_none_of_i
 
 @needs_root
 @pytest.mark.slow
-@pytest.mark.parametrize("left", ["nothing", "log", "log without its index"])
+@pytest.mark.parametrize("left", ["nothing", "log without its index"])
 def test_a_read_only_book_is_read_verified_and_backed_up(public, worked_folder, left):
     shutil.copytree(worked_folder, folder := public.folder, dirs_exist_ok=True)
-    public("import", fee(public, 10)) if left == "nothing" else leave_a_log(public, 10)
-    if left == "log without its index":
+    if left == "nothing":
+        public("import", fee(public, 10))
+    else:
+        leave_a_log(public, 10)
         (folder / f"{SQLITE_FILE}-shm").unlink()
     give(folder, ANN.id, 0o550, 0o440)
     (out := public.root / "out").mkdir()
@@ -159,7 +210,7 @@ def test_a_read_only_book_is_read_verified_and_backed_up(public, worked_folder, 
 
 @needs_root
 @pytest.mark.slow
-def test_a_book_of_an_earlier_format_on_a_read_only_mount_verifies_and_is_left_as_it_is(public):
+def test_a_book_of_an_earlier_format_on_a_read_only_mount_is_backed_up_and_is_left_as_it_is(public):
     released, unshare = Path(__file__).parents[1] / "released_books" / "0003", needs_program("unshare")
     if subprocess.run([unshare, "--mount", "true"]).returncode:
         pytest.skip("this machine allows no mounts")
@@ -167,22 +218,11 @@ def test_a_book_of_an_earlier_format_on_a_read_only_mount_verifies_and_is_left_a
     (public.folder / SQLITE_FILE).write_bytes(gzip.decompress((released / f"{SQLITE_FILE}.gz").read_bytes()))
     (scratch := public.root / "scratch").mkdir()
     before = everything(public.folder)
-    script = (
-        'mount --bind -o ro "$1" "$1" && "$0" -m reconcile verify --book "$1" && "$0" -m reconcile backup --book "$1"'
-    )
-    command = [
-        unshare,
-        "--mount",
-        "sh",
-        "-c",
-        f'{script} --out "$2"',
-        sys.executable,
-        public.folder,
-        public.root / "a.zip",
-    ]
+    script = 'mount --bind -o ro "$1" "$1" && "$0" -m reconcile backup --book "$1" --out "$2"'
+    command = [unshare, "--mount", "sh", "-c", script, sys.executable, public.folder, public.root / "a.zip"]
     subprocess.run(command, check=True, env=os.environ | {"TMPDIR": str(scratch)})
     assert everything(public.folder) == before and not everything(scratch)
-    Desk(public.root / "other")("restore", public.root / "a.zip")
+    Desk(public.root / "other")("restore", public.root / "a.zip")  # Which verifies it.
 
 
 @pytest.fixture
@@ -198,10 +238,10 @@ def entries(book):
         return chain.head(connection)[0]
 
 
-@pytest.mark.skipif(os.name != "posix", reason="Windows restricts links")
+@posix_only
 class TestWhileSomeoneWrites:
     def test_a_reader_sees_each_change_at_once(self, worked, reader, monkeypatch):
-        monkeypatch.setattr(sqlite_files, "_COARSEST_CLOCK_SECONDS", 0)  # So that a copy is kept between reads.
+        monkeypatch.setattr(sqlite_files, "_COARSEST_CLOCK_SECONDS", 0)  # So that only the files' times tell.
         before = entries(reader)
         worked("import", fee(worked, 1))
         assert entries(reader) == before + 1
@@ -210,6 +250,14 @@ class TestWhileSomeoneWrites:
             assert entries(reader) == before + 1
             worked("import", fee(worked, 2))
             assert entries(reader) == before + 2
+
+    def test_a_fresh_copy_is_kept_until_a_change_even_one_that_the_clock_misses(self, worked, monkeypatch):
+        monkeypatch.setattr(sqlite_files, "_COARSEST_CLOCK_SECONDS", float("inf"))
+        monkeypatch.setattr(sqlite_files, "_version", lambda _: (0, 0, 0))
+        copy = sqlite_files.Copy(worked.folder / SQLITE_FILE)
+        assert copy.is_whole and copy.is_current
+        worked("import", fee(worked, 1))
+        assert not copy.is_current
 
     def test_a_copy_that_a_change_has_torn_is_made_again(self, worked, reader, monkeypatch):
         before, copy_file, fees = entries(reader), shutil.copyfile, [fee(worked, 1)]

@@ -1,6 +1,5 @@
 """A wait for a lock says so, and can be stopped."""
 
-import json
 import os
 import signal
 import subprocess
@@ -60,16 +59,17 @@ def test_ctrl_c_ends_a_wait_with_nothing_written_and_a_patient_command_goes_thro
         with waiting_command(worked, "import", fee) as process:
             process.send_signal(signal.SIGINT)
             assert process.communicate(timeout=15)[0] == "" and process.returncode == 1
-        with waiting_command(worked, "close", "--effective", "2025-06", "--json") as process:
+        with waiting_command(worked, "import", fee) as process:
             holder.rollback()
-            assert "RSCP" in json.loads(process.communicate()[0])["charges"]
-    assert [entry.type for entry in stored_entries(worked)[before:]] == ["close", "package"]
+            process.communicate()
+    assert process.returncode == 0 and len(stored_entries(worked)) == before + 1
 
 
 @posix_only
 @pytest.mark.slow
+@pytest.mark.sqlite_only  # Both engines wait in the same loop.
 @pytest.mark.parametrize(("command", "lock"), [(["schedule"], "jobs_turn"), (["serve", "--port=0"], "writing")])
-def test_a_server_that_is_waiting_can_be_stopped(engine, worked, command, lock):
+def test_a_server_that_is_waiting_can_be_stopped(worked, command, lock):
     before = stored_entries(worked)
     with (
         getattr(open_book(worked.folder).database, lock)(),

@@ -133,9 +133,10 @@ def create_book(
         elif not book.database.is_sqlite:
             (folder / CREATING).unlink(missing_ok=True)
             check_owner(connection, folder)
-        if not path.exists() or not path.stat().st_size:
+        if is_missing := not path.exists() or not path.stat().st_size:
             path.write_bytes(content)
-        share(path)
+        if is_new or is_missing:
+            share(path)
     (folder / CREATING).unlink(missing_ok=True)
     settings = None
     if not required:
