@@ -220,6 +220,7 @@ class Database:
     def keeping_readers(self) -> Iterator[None]:
         """For a server: meanwhile a few connections stay open between reads. Writers' locks still end with theirs."""
         self._readers = _new_engine(self._location, pool_size=3, max_overflow=-1, pool_pre_ping=not self.is_sqlite)
+        self._readers.update_execution_options(rows_at_once=self.is_sqlite)
         try:
             yield
         finally:

@@ -8,9 +8,9 @@ from itertools import chain
 from typing import Any
 
 from pydantic_core import from_json
-from sqlalchemy import Connection, Row, func, select
+from sqlalchemy import Connection, func, select
 
-from db.reading_once import Growing, kept
+from db.reading_once import Growing, kept, wants_rows_at_once
 from db.schema import BATCH, POSTING
 from reconcile.accounting.postings import (
     DETAILS,
@@ -31,9 +31,9 @@ MOST_IDS = 5000
 _TEXTS = ("counterparty", "reference", "memo", *DETAILS)
 
 
-def _batches_of(rows: Sequence[Row[Any]]) -> list[Batch]:
+def _batches_of(rows: Sequence[Sequence[Any]]) -> list[Batch]:
     """Fills each without its __init__, which for a frozen class takes several times as long."""
-    found, names = [], [str(name) for name in rows[0]._fields]
+    found, names = [], [str(column.name) for column in BATCH.c]
     for row in rows:
         fields = vars(batch := object.__new__(Batch))
         fields.update(zip(names, row, strict=True))
@@ -50,6 +50,8 @@ def batches(connection: Connection, before: int | None = None) -> list[Batch]:
 
 def stored_columns(connection: Connection, ids: range, names: Sequence[str] = COLUMNS) -> dict[str, list[Any]]:
     """Through the driver's own cursor, which makes no object for each row but a tuple."""
+    if wants_rows_at_once(connection):
+        return _columns_at_once(connection, ids, names)
     cursor = connection.connection.cursor()
     quoted = ", ".join(f'"{name}"' for name in names)
     cursor.execute(f"SELECT {quoted} FROM posting WHERE id >= {ids.start:d} AND id < {ids.stop:d} ORDER BY id")
@@ -57,16 +59,12 @@ def stored_columns(connection: Connection, ids: range, names: Sequence[str] = CO
     return {name: cells[index :: len(names)] for index, name in enumerate(names)}
 
 
-def columns_at_once(connection: Connection, ids: range, names: Sequence[str]) -> dict[str, list[Any]]:
-    """For a page. A thread gives way to the others after each row that SQLite hands it, so this asks for only one."""
-    gather = (
-        "json_group_array({})" if connection.dialect.name == "sqlite" else "CAST(array_to_json(array_agg({})) AS text)"
-    )
+def _columns_at_once(connection: Connection, ids: range, names: Sequence[str]) -> dict[str, list[Any]]:
+    cursor = connection.connection.cursor()
     quoted = [f'"{name}"' for name in names]
     rows = f"SELECT {', '.join(quoted)} FROM posting WHERE id >= {ids.start:d} AND id < {ids.stop:d} ORDER BY id"
-    cursor = connection.connection.cursor()
-    cursor.execute(f"SELECT {', '.join(map(gather.format, quoted))} FROM ({rows}) AS own")
-    return {name: from_json(column or "[]") for name, column in zip(names, cursor.fetchone() or (), strict=True)}
+    cursor.execute(f"SELECT {', '.join(f'json_group_array({name})' for name in quoted)} FROM ({rows})")
+    return dict(zip(names, map(from_json, cursor.fetchone() or ()), strict=True))
 
 
 def has_bracketed_memo(connection: Connection, batch: Batch) -> bool:

@@ -7,7 +7,8 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import Any, Generic, TypeVar
 from weakref import WeakKeyDictionary
 
-from sqlalchemy import Connection, Row, Select, Transaction, func, select
+from pydantic_core import from_json
+from sqlalchemy import Connection, Select, Transaction, func, select
 
 from db.schema import ENTRY
 
@@ -25,10 +26,24 @@ def kept(connection: Connection, key: Hashable, make: Callable[[], Value]) -> Va
     return value
 
 
+def wants_rows_at_once(connection: Connection) -> bool:
+    """In a server. There a thread gives way after each row that SQLite hands it, and waits for its turn again."""
+    return bool(connection.get_execution_options().get("rows_at_once"))
+
+
+def all_rows(connection: Connection, query: Select[Any]) -> Sequence[Sequence[Any]]:
+    """For a query of numbers and texts that may have many rows."""
+    if not wants_rows_at_once(connection):
+        return connection.execute(query).all()
+    gathered = select(func.json_group_array(func.json_array(*query.subquery().c)))
+    rows: list[list[Any]] = from_json(connection.execute(gathered).scalar_one())
+    return rows
+
+
 class Growing(Generic[Value]):
     """The results of a query, whose first column is its table's id, with the values that `convert` makes of them."""
 
-    def __init__(self, query: Select[Any], convert: Callable[[Sequence[Row[Any]]], list[Value]]) -> None:
+    def __init__(self, query: Select[Any], convert: Callable[[Sequence[Sequence[Any]]], list[Value]]) -> None:
         self._query, self._convert = query, convert
         self._values: list[Value] = []
         self._last_id: int | None = None
@@ -41,7 +56,7 @@ class Growing(Generic[Value]):
                 self._last_entry = connection.scalar(select(func.max(ENTRY.c.id)))
             id = self._query.selected_columns[0]
             query = self._query if self._last_id is None else self._query.where(id > self._last_id)
-            if rows := connection.execute(query.order_by(id)).all():
+            if rows := all_rows(connection, query.order_by(id)):
                 self._values += self._convert(rows)
                 self._last_id = rows[-1][0]
         return self._values

@@ -4,15 +4,15 @@ import hashlib
 import zlib
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 from pydantic_core import from_json, to_json
-from sqlalchemy import Connection, Row, Select, func, literal_column, select
+from sqlalchemy import Connection, Select, func, literal_column, select
 
 from db.chain import Body, Entry, entries, entries_containing
-from db.reading_once import Growing, kept
+from db.reading_once import Growing, all_rows, kept
 from db.schema import ENTRY, FILE, RECORD, SOURCE
 from reconcile.accounting.controls import ControlKey, ControlType, Withdrawal
 from reconcile.accounting.interest import DAYS_TO_FIND_A_YIELD
@@ -83,7 +83,7 @@ def arrivals(connection: Connection, type: RecordType) -> dict[str, int]:
     """For a type whose keys begin with a month, the entry that brought each month's first record."""
     month = func.substr(RECORD.c.key, literal_column("1"), literal_column("7"))
     query = select(month, func.min(SOURCE.c.entry_id)).select_from(RECORD.join(SOURCE)).where(SOURCE.c.type == type)
-    return {start: entry_id for start, entry_id in connection.execute(query.group_by(month))}  # noqa: C416
+    return {row[0]: row[1] for row in connection.execute(query.group_by(month))}
 
 
 def digests(connection: Connection, types: Collection[str], before: int | None) -> tuple[tuple[int, str], ...]:
@@ -117,7 +117,7 @@ def _record_query(type: RecordType, from_key: str | None = None) -> Select[Any]:
     return query if from_key is None else query.where(RECORD.c.key >= from_key)
 
 
-def _records_of(type: RecordType, rows: Iterable[Row[Any]]) -> list[Record]:
+def _records_of(type: RecordType, rows: Iterable[Sequence[Any]]) -> list[Record]:
     is_identified = type in IDENTIFIED_TYPES
     return [
         Record(current_key(type, key) if is_identified else key, from_json(content), row, name, entry, source)
@@ -127,7 +127,7 @@ def _records_of(type: RecordType, rows: Iterable[Row[Any]]) -> list[Record]:
 
 def _records(connection: Connection, type: RecordType, before: int | None, from_key: str | None) -> list[Record]:
     query = _record_query(type, from_key).order_by(RECORD.c.id)
-    return _records_of(type, connection.execute(query if before is None else query.where(SOURCE.c.entry_id < before)))
+    return _records_of(type, all_rows(connection, query if before is None else query.where(SOURCE.c.entry_id < before)))
 
 
 def _add_versions(newest: dict[str, list[Record]], type: RecordType, records: Iterable[Record]) -> None:
@@ -154,7 +154,7 @@ def versions_in(
     """`versions` of a range of months, for a type whose keys begin with a month."""
     month, newest = func.substr(RECORD.c.key, 1, 7), dict[str, list[Record]]()
     query = _record_query(type).where(month.between(since or "0000-00", until or "9999-99")).order_by(RECORD.c.id)
-    rows = connection.execute(query if before is None else query.where(SOURCE.c.entry_id < before))
+    rows = all_rows(connection, query if before is None else query.where(SOURCE.c.entry_id < before))
     _add_versions(newest, type, _records_of(type, rows))
     return newest
 

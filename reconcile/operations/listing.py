@@ -175,7 +175,7 @@ def _matching(
         return batch.ids, batch.cents
     named = sorted({id for id in wanted.ids if id in batch.ids})
     ids = range(named[0], named[-1] + 1) if named else batch.ids
-    columns = postings.columns_at_once(connection, ids, ["cents", *searches])
+    columns = postings.stored_columns(connection, ids, ["cents", *searches])
     kept: Sequence[int] = [id - ids.start for id in named] or range(len(ids))
     for name, search in searches.items():
         kept = search.among(columns[name], kept, _is_of_customers(connection, batch, wanted))
@@ -265,7 +265,7 @@ def amounts_behind(
 
         @cache
         def grouped(batch: Batch, names: tuple[str, ...]) -> dict[tuple[str, ...], list[Amount]]:
-            columns, groups = postings.columns_at_once(connection, batch.ids, ["cents", *names]), defaultdict(list)
+            columns, groups = postings.stored_columns(connection, batch.ids, ["cents", *names]), defaultdict(list)
             for id, cents, *texts in zip(batch.ids, *columns.values(), strict=True):
                 groups[tuple(map(identifier, texts))].append(Amount(batch.posted_month, id, cents))
             return groups

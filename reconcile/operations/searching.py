@@ -79,7 +79,7 @@ class _Texts(NamedTuple):
             return ()
         if not outline or self.outlines.count(outline) * _FEW > len(self.cents):
             return [place for place, own in enumerate(self.outlines.split(b"\0")) if outline in own]
-        places, place = {}, 0
+        places, place = dict[int, None](), 0
         for before in self.outlines.split(outline)[:-1]:
             places[place := place + before.count(0)] = None
         return list(places)
@@ -92,7 +92,7 @@ class _Texts(NamedTuple):
 )
 def _texts(connection: Connection, batch: Batch, column: str, is_hidden: bool) -> _Texts:
     """Kept by the batch's digest, which covers everything that it reads."""
-    cents, cells = postings.columns_at_once(connection, batch.ids, ["cents", column]).values()
+    cents, cells = postings.stored_columns(connection, batch.ids, ["cents", column]).values()
     cells = Customers().masked_column(column, cells, True) if is_hidden else cells
     counts = None
     if len(set(cells)) < len(cells):

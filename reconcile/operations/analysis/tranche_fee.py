@@ -27,7 +27,7 @@ def _by_auction(connection: Connection, batch: Batch) -> dict[int, tuple[int, Se
     """The total and the ids of each auction's postings. Most batches name none, and their postings are not read."""
     if not postings.has_bracketed_memo(connection, batch):
         return {auction_of(batch.heading, ""): (batch.cents, batch.ids)}
-    stored = postings.columns_at_once(connection, batch.ids, ("cents", "memo"))
+    stored = postings.stored_columns(connection, batch.ids, ("cents", "memo"))
     rows: dict[int, dict[int, int]] = defaultdict(dict)
     for id, cents, memo in zip(batch.ids, stored["cents"], stored["memo"], strict=True):
         rows[auction_of(batch.heading, memo)][id] = cents
