@@ -20,6 +20,7 @@ from reconcile.operations.book.book import Book, today
 from reconcile.operations.book.starting import Launch, book_with_accounts, default_folder
 from reconcile.web.context import Site
 from reconcile.web.set_up import PATH, Launcher
+from reconcile.web.warming import warm_up
 
 
 def declare_start(parser: CommandParser) -> None:
@@ -47,6 +48,7 @@ def _site_for(book: Book) -> Site:
     """The first close is left to the person who is being guided to it, and who may not have finished its settings."""
     warn_of_network_share(book)
     site = Site(book, today, runs_scheduler=True, leaves_first_close=True)
+    warm_up(site)
     site.at_exit.enter_context(running(book.folder, pass_log(), leaves_first_close=True))
     return site
 

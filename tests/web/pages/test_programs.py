@@ -1,5 +1,7 @@
 """The figures are worked in tests/subledgers, whose books these are."""
 
+import re
+
 import pytest
 
 from reconcile.web import tables
@@ -30,6 +32,19 @@ def test_a_bill_leads_to_its_row_its_rate_and_its_posting(program):
     printed = program.desk("report", "dcfc-bills", "--csv").out
     assert preparer.get(link(page, "CSV")).content.decode("utf-8-sig").splitlines() == printed.splitlines()
     assert preparer.get(link(page, "PDF")).content.startswith(b"%PDF")
+
+
+def test_the_bills_are_totaled_again_only_when_they_change(program, monkeypatch):
+    def total_kwh():
+        return re.search(r"Share, % .*? Total ([0-9,]+)", words(program.viewer.get("/programs/dcfc-balances")))[1]
+
+    assert total_kwh() == "30,000"
+    program.desk.post("2025-02,RSCP,admin_cost,5")
+    with monkeypatch.context() as patch:
+        patch.delattr("reconcile.subledgers.dcfc.bills.grouped")
+        assert total_kwh() == "30,000"
+    load(program.desk, bills="2025-02,RSCP,West,500,0,0")
+    assert total_kwh() == "30,500"
 
 
 def test_a_long_listing_is_paged_with_the_total_of_all_and_follows_the_book(program):
