@@ -17,7 +17,7 @@ from db.sources import content_of
 from reconcile.accounting.postings import DETAILS, Batch, Lines, Placing, is_blank
 from reconcile.accounting.records import Record
 
-_BYTES_AT_ONCE = 1 << 22
+_BYTES_AT_ONCE = 1 << 19
 
 
 def _packed(content: bytes) -> bytearray:

@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import accumulate, chain, pairwise
 from typing import Any, Literal, NamedTuple, TypeVar
 
@@ -102,8 +102,12 @@ class Lines:
         return Lines(*(_taken(getattr(self, column.name), positions) for column in fields(self)))
 
     def listed(self) -> "Lines":
-        """A copy in plain lists, in which single items are quick to look up."""
-        return Lines(self.row, *(list(getattr(self, column.name)) for column in fields(self)[1:]))
+        """A copy for comparing, in which single items are quick to look up. What it keeps is freed with it."""
+        compared = {
+            name: list(getattr(self, name)) for name in ("cents", "wh", "counterparty", "reference", "estimate")
+        }
+        others = {name: Deferred(len(self), partial(list, getattr(self, name))) for name in ("memo", *DETAILS)}
+        return Lines(self.row, **compared, **others)
 
 
 def _taken(column: Sequence[_Item], positions: Sequence[int]) -> Sequence[_Item]:

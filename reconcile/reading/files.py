@@ -38,7 +38,7 @@ from reconcile.reading.roll_forwards.suggesting import fitting_layout, looks_lik
 from reconcile.reading.rows.entries import TableReader, groups_of
 from reconcile.reading.rows.headers import find_header
 from reconcile.reading.rows.objections import uphold_objections
-from reconcile.reading.rows.tables import Integers, read_table
+from reconcile.reading.rows.tables import Codes, Integers, read_table
 from reconcile.reading.sheets.sheets import Sheet, first_rows, without_merged_headings
 from reconcile.reading.sheets.text_files import SEPARATORS, text_sheets
 from reconcile.reading.sheets.workbooks import is_workbook, workbook_sheets
@@ -58,7 +58,7 @@ class ReadFile:
     notices: list[Notice]
     layout: Layout | None = None
     """The saved layout through which it was read. Its postings may then have `SHARED` for a service."""
-    rows: Integers | None = field(default=None, compare=False, repr=False)
+    rows: Codes | None = field(default=None, compare=False, repr=False)
     """The number of every row under the header that is not blank; None if the file as a whole is unreadable."""
     unmapped: Sequence[int] = ()
     """The rows of accounts that the layout does not map."""
@@ -196,8 +196,8 @@ def postings_of(entries: pd.DataFrame, chart: Chart, findings: Findings) -> dict
 
     if "estimate" in entries:
         entries["estimate"] = entries["estimate"] == "yes"
-    numbers = entries.index.to_numpy(np.int64)
-    rows = [array("i", numbers[positions].astype(np.intc).tobytes()) for positions in groups.values()]
+    numbers = entries.index.to_numpy(np.intc)
+    rows = [array("i", numbers[positions].tobytes()) for positions in groups.values()]
     lines = map(Lines, rows, *starmap(by_heading, _BLANKS.items()))
     return dict(zip(groups, lines, strict=True))
 

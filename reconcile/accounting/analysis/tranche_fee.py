@@ -60,7 +60,8 @@ def reassigned(heading: Heading, lines: Lines, posting: Iterable[int], held: Lin
     def with_auction(of: Lines) -> Callable[[int], Hashable]:
         return lambda p: (row(of)(p), auction_of(heading, of.memo[p]))
 
-    named = {p for p, memo in enumerate(lines.memo) if named_auction(heading.month, memo)} - set(posting)
+    named = {p for p, memo in enumerate(lines.memo) if "[" in memo and named_auction(heading.month, memo)}
+    named -= set(posting)
     if not named:
         return {}
     kept = sorted(set(range(len(held))) - set(reversing))

@@ -97,7 +97,7 @@ def read_text(cells: Cells, row_count: int, column: Column, holds: Text) -> tupl
         as_written, cells = cells, Cells()
         for number, block in enumerate(as_written.blocks()):
             cells.add(changed.pop(number) if number in changed else block.encode())
-    return Texts.of(cells), problems
+    return Texts.of(cells, row_count), problems
 
 
 def read_each(blocks: Iterable[str], column: Column, read: Callable[[str], str]) -> tuple[Labels, Problems]:

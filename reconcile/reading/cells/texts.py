@@ -31,11 +31,13 @@ class Texts(ExtensionArray):
         self._text, self._starts, self._ends = text, starts, ends
 
     @classmethod
-    def of(cls, cells: Cells) -> "Texts":
+    def of(cls, cells: Cells, row_count: int) -> "Texts":
         text = np.frombuffer(cells.buffer, np.uint8)
-        blocks = pairwise([0, *cells.block_ends])
-        after = ((np.flatnonzero(text[start:end] == 0) + start + 1).astype(np.int32) for start, end in blocks)
-        bounds = np.concatenate([np.zeros(1, np.int32), *after])
+        bounds, done = np.zeros(row_count + 1, np.int32), 1
+        for start, end in pairwise([0, *cells.block_ends]):
+            after = np.flatnonzero(text[start:end] == 0) + start + 1
+            bounds[done : done + len(after)] = after
+            done += len(after)
         return cls(text, bounds[:-1], bounds[1:])
 
     def __len__(self) -> int:

@@ -23,7 +23,7 @@ from reconcile.reading.layouts.fitting import Header
 from reconcile.reading.layouts.layout import AccountLine, Layout, standard
 from reconcile.reading.layouts.translating import NET_DEBIT, accounts_of, export_entries, restore_zeros, translated
 from reconcile.reading.rows.headers import find_header, top_rows
-from reconcile.reading.rows.tables import Cells, Integers, Table, read_table
+from reconcile.reading.rows.tables import Cells, Codes, Table, read_table
 from reconcile.reading.sheets.sheets import Sheet, without_merged_headings
 
 _ROWS_SAMPLED = 200
@@ -96,7 +96,7 @@ def survey_headings(sheet: Sheet, header_row: int) -> Survey:
     return Survey(header_row, rows, samples)
 
 
-def _accounts(entries: pd.DataFrame, layout: Layout, rows: Integers, names: Cells | None) -> Iterator[AccountTotal]:
+def _accounts(entries: pd.DataFrame, layout: Layout, rows: Codes, names: Cells | None) -> Iterator[AccountTotal]:
     """A code is listed once, although the file may have it both with and without its leading zeros."""
     restore_zeros(entries := entries.copy(), layout, Findings())
     cents = entries[NET_DEBIT if NET_DEBIT in entries else "amount"].to_numpy(np.int64, na_value=0)

@@ -133,7 +133,7 @@ class Table:
     titles: list[list[str]]
     headings: list[str]
     columns: list[Cells]
-    rows: Integers
+    rows: Codes
     """Each row's number, as a spreadsheet would show it."""
     widths: Codes
     """How many cells each row had, before it was padded or cut to the width of the header."""
@@ -161,7 +161,7 @@ def read_table(sheet: Sheet, header_row: int, progress: Progress = quietly) -> T
             start, regular = start + len(lines), more
             progress(f"reading row {header_row + regular:,}")
         source = rows_from(sheet.text, sheet.separator, start)
-    rows, widths, overflowing = array("q", [0]) * regular, array("i", [width]) * regular, array("q")
+    rows, widths, overflowing = array("i", [0]) * regular, array("i", [width]) * regular, array("q")
     np.asarray(rows)[:] = np.arange(header_row + 1, header_row + 1 + regular, dtype=np.int32)
     batches = _batches(source, header_row, regular, most_rows)
     while True:
