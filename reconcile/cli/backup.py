@@ -43,7 +43,7 @@ def run_backup(args: Namespace) -> None:
 
 
 def declare_restore(parser: CommandParser) -> None:
-    parser.runs(run_restore, "acme.zip --book restored")
+    parser.runs(run_restore, "acme.zip --book ../restored")
     parser.add_argument("archive", type=Path, metavar="FILE", help="the backup")
 
 
