@@ -17,7 +17,7 @@ from reconcile.operations.audit_trail import history
 from reconcile.operations.book import settings
 from reconcile.operations.book.book import open_book
 from reconcile.operations.book.editing import accept_newer_values
-from reconcile.operations.closing import close
+from reconcile.operations.closing import checks
 from reconcile.operations.closing.approving import approve, preparations
 from reconcile.settings.schema import Schema
 from reconcile.settings.stored import StoredSettings, from_stored, to_stored
@@ -42,7 +42,7 @@ def later_release(tmp_path, monkeypatch):
         common = (folder / "common.toml").read_text().replace("6.625", sales_tax)
         (folder / "common.toml").write_text("\n".join([common, *lines]))
         later = Schema(SCHEMA.subledger_sections, SCHEMA.additions, preset_folder=folder)
-        for module in (settings, close):
+        for module in (settings, checks):
             monkeypatch.setattr(module, "SCHEMA", later)
 
     return install

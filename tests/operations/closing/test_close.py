@@ -8,7 +8,7 @@ import pytest
 
 from reconcile.operations.book import settings
 from reconcile.operations.book.book import open_book
-from reconcile.operations.closing import close
+from reconcile.operations.closing import checks
 from reconcile.operations.verifying import verify
 from reconcile.settings.schema import Schema
 from reconcile.subledgers.registry import SCHEMA
@@ -157,7 +157,7 @@ def new_sales_tax(worked, tmp_path, monkeypatch):
             common = shutil.copytree(packaged, tmp_path / "presets") / "common.toml"
         common.write_text(common.read_text().replace("6.625 },", f'6.625 }}, {{ from = "{since}", percent = 8 }},'))
         later = Schema(SCHEMA.subledger_sections, SCHEMA.additions, preset_folder=common.parent)
-        for module in (settings, close):
+        for module in (settings, checks):
             monkeypatch.setattr(module, "SCHEMA", later)
 
     return install
