@@ -106,7 +106,7 @@ class Lines:
         compared = {
             name: list(getattr(self, name)) for name in ("cents", "wh", "counterparty", "reference", "estimate")
         }
-        others = {name: Deferred(len(self), partial(list, getattr(self, name))) for name in ("memo", *DETAILS)}
+        others = {name: Deferred[Any](len(self), partial(list, getattr(self, name))) for name in ("memo", *DETAILS)}
         return Lines(self.row, **compared, **others)
 
 

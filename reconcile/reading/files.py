@@ -202,7 +202,7 @@ def postings_of(entries: pd.DataFrame, chart: Chart, findings: Findings) -> dict
     return dict(zip(groups, lines, strict=True))
 
 
-def _values_of(column: ExtensionArray, blank: object) -> Callable[[Integers], Any]:
+def _values_of(column: ExtensionArray, blank: Any) -> Callable[[Integers], Any]:
     """Returns a function that lists a column's values at some positions."""
     if isinstance(column, Texts):
         return lambda positions: column[positions].tolist()
