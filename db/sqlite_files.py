@@ -3,6 +3,7 @@
 Closing any handle on the database's file drops all of this process's locks on it, so only `Copy` opens it.
 """
 
+import errno
 import hashlib
 import os
 import shutil
@@ -14,11 +15,12 @@ import weakref
 from contextlib import closing, suppress
 from pathlib import Path
 
-from reconcile.errors import UNFINISHED
+from reconcile.errors import UNFINISHED, Unavailable, for_operator
 from reconcile.sharing import share
 
 _WAL_HEADER_BYTES = 32
 _COARSEST_CLOCK_SECONDS = 2
+_ABSENT = (0, 0, 0)
 
 
 def _log_files(file: Path) -> tuple[Path, Path]:
@@ -84,15 +86,31 @@ def jobs_lock(file: Path) -> Path:
 
 
 def _version(path: Path) -> tuple[int, int, int]:
+    """An empty log counts as none. Each reader makes one, and for a moment only its maker may open it."""
     with suppress(FileNotFoundError):
-        return (status := path.stat()).st_mtime_ns, status.st_size, status.st_ino
-    return 0, 0, 0
+        if (status := path.stat()).st_size:
+            return status.st_mtime_ns, status.st_size, status.st_ino
+    return _ABSENT
 
 
 def _header(wal: Path) -> bytes:
-    with suppress(FileNotFoundError), wal.open("rb") as file:
-        return file.read(_WAL_HEADER_BYTES)
+    if _version(wal) != _ABSENT:
+        with suppress(FileNotFoundError), wal.open("rb") as file:
+            return file.read(_WAL_HEADER_BYTES)
     return b""
+
+
+def _copy_file(path: Path, folder: Path) -> None:
+    try:
+        shutil.copyfile(path, folder / path.name)
+    except FileNotFoundError:
+        pass
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        problem = "A read-only book is read through a copy, and your temporary folder has no room for one."
+        remedy = for_operator(f"Make room in {folder.parent}, or name another folder in TMPDIR.")
+        raise Unavailable(problem, code="cannot_write", remedy=remedy) from error
 
 
 def _digest(path: Path) -> bytes:
@@ -116,8 +134,8 @@ class Copy:
         self._versions, header = {path: _version(path) for path in self._sources}, _header(wal)
         recent = [path for path in self._sources if self._is_recent(path)]
         for path in self._sources:
-            with suppress(FileNotFoundError):
-                shutil.copyfile(path, folder / path.name)
+            if self._versions[path] != _ABSENT:
+                _copy_file(path, folder)
         self._digests = {path: _digest(folder / path.name) for path in recent}
         self.is_whole = self._is_same(source) and _header(wal) == header
 

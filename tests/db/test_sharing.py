@@ -1,5 +1,6 @@
 """A book that several users share, and one that a user may only read."""
 
+import errno
 import gzip
 import os
 import shutil
@@ -112,6 +113,7 @@ def test_a_group_shares_a_book_whatever_each_umask_and_others_gain_nothing(publi
 def test_a_ledger_of_mode_0640_is_read_without_harm(public, worked_folder):
     shutil.copytree(worked_folder, folder := public.folder, dirs_exist_ok=True)
     give(folder, SERVICE.id, 0o2770, 0o640)
+    (folder / f"{SQLITE_FILE}-wal").touch(0o600)  # As another's reader has it for a moment.
     before = everything(folder)
     BOB(folder, "status")
     BOB(folder, "import", fee(public, 10), refused="read_only")
@@ -225,6 +227,16 @@ def test_a_book_of_an_earlier_format_on_a_read_only_mount_is_backed_up_and_is_le
     Desk(public.root / "other")("restore", public.root / "a.zip")  # Which verifies it.
 
 
+def test_a_full_temporary_folder_is_named(worked, monkeypatch):
+    def full(source, target):
+        raise OSError(errno.ENOSPC, "No space left on device", source)
+
+    monkeypatch.setattr(sqlite_files, "is_read_only", lambda _: True)
+    monkeypatch.setattr(shutil, "copyfile", full)
+    refused = worked("status", status=1)
+    assert refused.codes == ["cannot_write"] and tempfile.gettempdir() in refused.text
+
+
 @pytest.fixture
 def reader(worked, monkeypatch):
     """The book as someone who may only read it has it open, while `worked` goes on writing under another name."""
@@ -253,7 +265,7 @@ class TestWhileSomeoneWrites:
 
     def test_a_fresh_copy_is_kept_until_a_change_even_one_that_the_clock_misses(self, worked, monkeypatch):
         monkeypatch.setattr(sqlite_files, "_COARSEST_CLOCK_SECONDS", float("inf"))
-        monkeypatch.setattr(sqlite_files, "_version", lambda _: (0, 0, 0))
+        monkeypatch.setattr(sqlite_files, "_version", lambda _: (1, 1, 1))
         copy = sqlite_files.Copy(worked.folder / SQLITE_FILE)
         assert copy.is_whole and copy.is_current
         worked("import", fee(worked, 1))
