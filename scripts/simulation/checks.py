@@ -130,8 +130,8 @@ def check_finished(folder: Path, was: Model, model: Model) -> None:
         _check_package(package := folder / "filings" / name(close.effective))
         charges = json.loads((package / "close.json").read_bytes())["charges"]
         _require_same(str(package), {service: _charge(charges[service]) for service in SERVICES}, close.charges)
-    for earlier in range(model.events[MONTH] - was.events[MONTH]):
-        _check_package(folder / "month-ends" / name(model.last_month_closed - earlier))
+    if model.events[MONTH] > was.events[MONTH]:
+        _check_package(folder / "month-ends" / name(model.last_month_closed))
     if any(model.events[event] > was.events[event] for event in ("reopen", "reopen month")):
         for package in folder.glob("*/*-superseded-*"):
             _check_package(package)

@@ -201,7 +201,7 @@ class Model:
             return locked[0]
         if (index := self.yields.get(self.terms.reset_of(month))) is None:
             return None
-        return min(index + Fraction("0.6"), self.terms.ceiling or 100)
+        return min(index + Fraction("0.6"), self.terms.ceiling or Fraction(100))
 
     def rate_billed(self, month: int, service: str) -> Fraction:
         """The average of its days' rates."""
@@ -431,17 +431,25 @@ class Model:
 
     # The scheduler
 
-    def passing(self, day: date) -> Iterator["Model"]:
-        """The book after each thing that a pass does, any of which may be the last before a fault."""
-        model = replace(self.imported(self.inbox), inbox=(), archived=self.archived + len(self.inbox))
-        while True:
+    def _with_inbox_imported(self) -> "Model":
+        return replace(self.imported(self.inbox), inbox=(), archived=self.archived + len(self.inbox))
+
+    def _after_each_close_due(self, day: date) -> Iterator["Model"]:
+        month, effective, on = self.first_open, self.next_effective, self.terms.close_months_on_day
+        due = [(MONTH, month)] if on and day >= first_day(month + 1).replace(day=on) else []
+        due += [(CHARGE, effective)] if day >= self.terms.closing_day(effective) else []
+        return (self.closed(what, own) for what, own in due if self.can_close(what) and not self.is_approvable(what))
+
+    def after_pass(self, day: date) -> "Model":
+        """Months go before charges."""
+        model = self._with_inbox_imported()
+        while later := next(model._after_each_close_due(day), None):
+            model = later
+        return model
+
+    def after_part_of_a_pass(self, day: date) -> Iterator["Model"]:
+        """Wherever a fault can leave it. A month that fails does not hold up a charge."""
+        waiting = [self._with_inbox_imported()]
+        for model in waiting:
             yield model
-            month, on = model.first_open, self.terms.close_months_on_day
-            is_month_due = on is not None and day >= first_day(month + 1).replace(day=on)
-            is_charge_due = day >= self.terms.closing_day(model.next_effective)
-            if is_month_due and model.can_close(MONTH) and not model.is_approvable(MONTH):
-                model = model.closed(MONTH, month)
-            elif is_charge_due and model.can_close(CHARGE) and not model.is_approvable(CHARGE):
-                model = model.closed(CHARGE, model.next_effective)
-            else:
-                return
+            waiting += model._after_each_close_due(day)

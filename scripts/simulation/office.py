@@ -28,8 +28,6 @@ from scripts.simulation.worker import Action
 
 PASS, BACKUP, RESTORE, MANUAL, DROP = "Scheduler pass", "Backup", "Restore", "Manual entry", "Files put in the inbox"
 _KWH = {"RSCP": 100_000_000, "CIEP": 60_000_000}
-_SIDE = {"RSCP": 1, "CIEP": -1}
-"""One service under-collects and the other over-collects, so no rate changes sign, which could stop a close."""
 
 
 @dataclass(frozen=True)
@@ -55,8 +53,8 @@ def new_model(chance: Random) -> Model:
         approval=chance.random() < 0.4,
         close_months_on_day=chance.choice((None, None, None, None, 7)),
     )
-    openings = {service: _SIDE[service] * chance.randrange(10**8) for service in SERVICES}
-    return Model(terms, openings, {service: Fraction(_SIDE[service], 2000) for service in SERVICES})
+    openings = {service: chance.randrange(-(10**8), 10**8) for service in SERVICES}
+    return Model(terms, openings, {service: Fraction(chance.randint(-300, 300), 100_000) for service in SERVICES})
 
 
 class Office:
@@ -84,7 +82,7 @@ class Office:
             if self._perhaps(probability):
                 yield from event()
         if self._has_scheduler and self._desk.day >= self._up_from:
-            yield Step(PASS, methodcaller("run_due"), lambda model: [*model.passing(self._desk.day)][-1])
+            yield Step(PASS, methodcaller("run_due"), lambda model: model.after_pass(self._desk.day))
             for what in (MONTH, CHARGE):
                 if what in self.model.pending:
                     yield from self._close(what, self.model.pending[what][0])
@@ -124,16 +122,19 @@ class Office:
         return Step(DROP, action, lambda model: replace(model, inbox=(*model.inbox, *files)))
 
     def _files_of(self, month: int) -> list[File]:
-        """They are kept, since a restore may call for them again."""
+        """They are kept, since a restore may call for them again.
+
+        Nearly all that the charge collects is booked as BGS revenue. A correction can change a rate's sign, and
+        reconciliation revenue of the full size would then stop the close.
+        """
         if month not in self._monthly:
             rows, chance = [], self._chance
             for service in SERVICES:
-                kwh = _KWH[service] * chance.uniform(0.97, 1.03)
-                revenue, drift = round(kwh * 10), chance.uniform(0.3, 0.7) if self._perhaps(0.8) else 3
+                kwh, most = _KWH[service] * chance.uniform(0.97, 1.03), 4 if self.model.terms.cap else 1.5
                 amounts = {
-                    "bgs_revenue": revenue,
-                    "supplier_payment": revenue + round(_SIDE[service] * kwh * drift),
-                    "reconciliation_revenue": round(self.model.rate_billed(month, service) * kwh * 100),
+                    "bgs_revenue": round(kwh * (10 + 100 * self.model.rate_billed(month, service))),
+                    "supplier_payment": round(kwh * (10 + chance.uniform(-most, most))),
+                    "reconciliation_revenue": chance.randint(-99, 99),
                 }
                 rows += [(Item(month, service, kind, f"M{month}"), cents) for kind, cents in amounts.items()]
             yields = {month + 1: Fraction(chance.randint(20, 600), 100)}

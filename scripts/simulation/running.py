@@ -5,10 +5,11 @@ import shutil
 import traceback
 import zipfile
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from datetime import timedelta
+from itertools import chain
 from pathlib import Path
 from random import Random
 
@@ -127,7 +128,7 @@ class _Run:
         elif step.kind not in (RESTORE, DROP) and self._chance.random() < 0.06:
             model = self._with_another_writer(step, model)
         else:
-            self._through_faults(step, was, model)
+            model = self._through_faults(step, was, model)
         self._office.model = model
         self._state_among([model])
         check_finished(self._desk.folder, was, model)
@@ -164,12 +165,13 @@ class _Run:
         require(is_allowed is not False or outcome.refusal, "The book did what the rules refuse.")
         require(not (is_allowed and outcome.refusal), f"The book refused it ({outcome.refusal}): {outcome.said}")
 
-    def _state_among(self, models: Sequence[Model]) -> int:
+    def _state_among(self, models: Iterable[Model]) -> Model:
         reading = Reading(self._desk.folder)
-        for index, model in enumerate(models):
+        for number, model in enumerate(models):
             if not (found := reading.differences(model)):
-                return index
-        raise Failure("\n".join(["The step is neither whole nor absent."] * (len(models) > 1) + found))
+                return model
+            found = ["The step is neither whole nor absent."] * bool(number) + found
+        raise Failure("\n".join(found))
 
     def _point_in(self, step: Step, places: Sequence[str]) -> Point:
         """Aims by an earlier step of the same kind. A point that this one does not reach is no fault."""
@@ -214,25 +216,25 @@ class _Run:
             self._server.start()
         return outcome
 
-    def _is_whole(self, step: Step, stages: list[Model]) -> bool:
-        """Checks the book after a fault, and drops the stages that the step has left behind."""
+    def _left_by_fault(self, step: Step, was: Model, whole: Model) -> Model | None:
+        """The book must verify, with the step whole or absent. None if there is no restored book, or no backup."""
         if step.kind == RESTORE:
             try:
                 open_book(self._desk.folder)
             except Refused:
-                return False
-            del stages[:-1]
+                return None
         check_verifies(self._desk.folder)
-        del stages[: self._state_among(stages)]
-        if step.kind == BACKUP:
-            made = [path for path in self._desk.root.glob("by-hand/*.zip") if path not in self._office.backups]
-            require(all(map(zipfile.is_zipfile, made)), "The backup is not whole.")
-            return bool(made)
-        return len(stages) == 1
+        if step.kind == PASS:
+            return self._state_among(chain([was], was.after_part_of_a_pass(self._desk.day)))
+        found = self._state_among([whole] if step.kind == RESTORE else [was, whole])
+        if step.kind != BACKUP:
+            return found
+        made = [path for path in self._desk.root.glob("by-hand/*.zip") if path not in self._office.backups]
+        require(all(map(zipfile.is_zipfile, made)), "The backup is not whole.")
+        return found if made else None
 
-    def _through_faults(self, step: Step, was: Model, model: Model) -> None:
+    def _through_faults(self, step: Step, was: Model, whole: Model) -> Model:
         """Runs the step again after each fault, as a person would, until it ends by itself."""
-        stages = [was, *was.passing(self._desk.day)] if step.kind == PASS else [was, model]
         outcome = None
         # By design, a third crash while a file in the inbox is being imported rejects that file.
         for _ in range(0 if step.kind == DROP else 2 if step.kind == PASS and was.inbox else 6):
@@ -243,15 +245,18 @@ class _Run:
                 break
             self._require_outcome(struck or Outcome(), is_allowed=None)
             self._result.counts[step.kind, fault] += 1
-            if self._is_whole(step, stages):
-                if step.kind in (MANUAL, BACKUP, RESTORE):  # These are there to be seen, so no one repeats them.
-                    return
-                if _expected(step, model) is None:
-                    self._require_outcome(self._plainly(step), is_allowed=None)
-                    return
+            was = (left := self._left_by_fault(step, was, whole)) or was
+            if step.kind == PASS:
+                whole = step.effect(was)
+            elif left is whole and step.kind in (MANUAL, BACKUP, RESTORE):  # A person sees these, and stops.
+                return whole
+            elif left is whole and _expected(step, whole) is None:
+                self._require_outcome(self._plainly(step), is_allowed=None)
+                return whole
         self._require_outcome(outcome := outcome or self._plainly(step))
         if outcome.points[COMMIT] or outcome.points[RENAME]:
             self._points[step.kind].append(outcome.points)
+        return whole
 
     # Two writers
 
