@@ -35,7 +35,10 @@ FORM_BYTES = MEGABYTE
 KEPT_BYTES = 30 * MEGABYTE
 MOST_FILES = 100
 MOST_FIELDS = 10_000
-TURN_SECONDS = 0.05
+TURN_SECONDS = 0.3
+"""Enough for nearly any first view, which would take many times as long if it had to share the processor."""
+_WITHOUT_A_TURN = frozenset({"as", "wait"})
+"""In the address of a download, and of a page that waits for an upload."""
 NEW_PASSWORD = "/account/password"
 CONFIRM_RESTORE = "/accounts/restore"
 
@@ -187,7 +190,9 @@ class Pages:
             async def answer(request: Request) -> Response:
                 arrived = time.monotonic()
                 # Pages take turns: Python runs one thread at a time, so twenty at once take longer than in a row.
-                # A slow one, such as an export, continues after its turn without holding up the others.
+                # A slow one continues after its turn without holding up the others.
+                if not _WITHOUT_A_TURN.isdisjoint(request.query_params):
+                    return await run_in_threadpool(show, request, arrived)
                 async with site_of(request).page_turn:
                     running = asyncio.ensure_future(run_in_threadpool(show, request, arrived))
                     await asyncio.wait([running], timeout=TURN_SECONDS)
