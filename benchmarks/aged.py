@@ -9,16 +9,17 @@ from random import Random
 from sqlalchemy import Connection
 
 from benchmarks.inputs import SEED, SERVICES
+from db.bodies import FiledBody
+from db.writer import EntryWriter
 from reconcile.accounting.units import Month, dollars
-from reconcile.operations.book.book import Book, open_book
+from reconcile.operations.book.book import Book, Session, open_book
 from reconcile.operations.book.creating import create_book
 from reconcile.operations.book.state import StoredClose, StoredMonth
 from reconcile.operations.closing.close import CloseRequest, propose, store_close
 from reconcile.operations.closing.filings import stored_filing
 from reconcile.operations.closing.packages import store_package
-from reconcile.operations.closing.recorded import record_filed
 from reconcile.operations.folders import write_all
-from reconcile.operations.importing.importing import ImportOptions, import_files
+from reconcile.operations.importing.importing import Import, ImportOptions
 from reconcile.operations.journals import write_unwritten
 from reconcile.operations.month_end.gathering import stored_package
 from reconcile.operations.month_end.proposal import MonthRequest, propose_month, store_month
@@ -85,18 +86,16 @@ class _Packages:
         write_all(parent / made.name, files)
 
 
-def _close_quarter(book: Book, packages: _Packages, effective: Month) -> None:
-    with book.writing() as session:
-        proposal = propose(book, session, CloseRequest(effective, accept=REASON), every_row=False)
-        packages.issue(session.connection, StoredClose(store_close(session, proposal)))
-    day = proposal.record.close.cycle.file_by
-    record_filed(book, effective, None, day, day, confirmed=True)
+def _close_quarter(book: Book, session: Session, packages: _Packages, effective: Month) -> None:
+    proposal = propose(book, session, CloseRequest(effective, accept=REASON), every_row=False)
+    packages.issue(session.connection, made := StoredClose(store_close(session, proposal)))
+    filed = FiledBody(close=made.name, close_entry=made.entry.id, on=proposal.record.close.cycle.file_by)
+    EntryWriter(session.connection).append(session.stamp, filed)
 
 
-def _close_month(book: Book, packages: _Packages, month: Month) -> None:
-    with book.writing() as session:
-        proposal = propose_month(book, session, MonthRequest(month, accept=REASON), every_row=False)
-        packages.issue(session.connection, StoredMonth(store_month(book, session, proposal)))
+def _close_month(book: Book, session: Session, packages: _Packages, month: Month) -> None:
+    proposal = propose_month(book, session, MonthRequest(month, accept=REASON), every_row=False)
+    packages.issue(session.connection, StoredMonth(store_month(book, session, proposal)))
 
 
 def make_book(folder: Path, closes: int) -> None:
@@ -106,12 +105,15 @@ def make_book(folder: Path, closes: int) -> None:
     write(folder / "book.toml", 'preset = "pseg"', *settings)
     create_book(folder)
     packages = _Packages(book := open_book(folder))
-    for count, month in enumerate(first.through(OPEN[-1]), 1):
-        import_files(book, list(_files(work, random, month, first)), ImportOptions(accept=REASON))
-        if month not in OPEN:
-            _close_month(book, packages, month)
-            if count % 3 == 0:
-                _close_quarter(book, packages, month.plus(2))
-        if count % 90 == 45:  # A package grows with the book's history.
-            packages.last.clear()
+    with book.writing() as session:  # One transaction reads the book once.
+        for count, month in enumerate(first.through(OPEN[-1]), 1):
+            importing = Import(session, ImportOptions(accept=REASON))
+            importing.run(list(_files(work, random, month, first)), ())
+            importing.finish()
+            if month not in OPEN:
+                _close_month(book, session, packages, month)
+                if count % 3 == 0:
+                    _close_quarter(book, session, packages, month.plus(2))
+            if count % 90 == 45:  # A package grows with the book's history.
+                packages.last.clear()
     write_unwritten(book)
