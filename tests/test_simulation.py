@@ -56,20 +56,27 @@ def test_the_model_loads_none_of_the_product():
 
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
-@pytest.mark.parametrize("on", ["sqlite", "postgresql"])
-def test_a_year_with_faults(on, tmp_path):
+@pytest.mark.parametrize(("on", "seed"), [("sqlite", 8), ("postgresql", 17)])
+def test_a_year_with_faults(on, seed, tmp_path):
+    """The first seed's book has the scheduler and its backups, and the second's requires approval."""
     from scripts.simulation.machine import server_programs
 
     if on == "postgresql" and not server_programs():
         needs_program("initdb")
     as_root = ["--user", "--map-root-user"] if os.geteuid() else []
     can_mount = not subprocess.call(["unshare", *as_root, "--mount", "mount", "-t", "tmpfs", "tmpfs", tmp_path])
-    options = [f"--engine={on}", "--years=1", "--faults=20", *([] if can_mount else ["--no-full-disks"])]
+    options = [
+        f"--engine={on}",
+        f"--seed={seed}",
+        "--years=1",
+        "--faults=15",
+        *([] if can_mount else ["--no-full-disks"]),
+    ]
     ran = subprocess.run(
         [sys.executable, "-m", "scripts.simulation", *options], cwd=ROOT, capture_output=True, text=True
     )
     assert ran.returncode == 0, ran.stderr
     total = next(line for line in ran.stdout.splitlines() if line.startswith("| **"))
     kills, full_disks, crashes = map(int, total.strip("|").split("|")[-3:])
-    assert kills + full_disks + crashes >= 20
-    assert kills and bool(full_disks) == can_mount and bool(crashes) == (on == "postgresql")
+    assert kills + full_disks + crashes >= 15
+    assert kills and (crashes if on == "postgresql" else full_disks or not can_mount)

@@ -236,8 +236,8 @@ class _Run:
     def _through_faults(self, step: Step, was: Model, whole: Model) -> Model:
         """Runs the step again after each fault, as a person would, until it ends by itself."""
         outcome = None
-        # By design, a third crash while a file in the inbox is being imported rejects that file.
-        for _ in range(0 if step.kind == DROP else 2 if step.kind == PASS and was.inbox else 6):
+        # By design, the scheduler gives up on a file or a backup that has crashed it three times.
+        for _ in range(0 if step.kind == DROP else 2 if step.kind == PASS else 6):
             if not self._is_fault_due(step):
                 break
             if (struck := self._struck(step, fault := self._chance.choice(self._faults))) and not struck.refusal:
