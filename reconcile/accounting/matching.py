@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial
-from itertools import product
+from itertools import chain, product
 from typing import Literal
 
 from reconcile.accounting.names import company, document, fold, identifier
@@ -200,6 +200,13 @@ def _is_repeat(ours: Lines, theirs: Lines) -> bool:
     return not distinct
 
 
+def _is_unrelated(incoming: Lines, held: Lines, replaced: Lines) -> bool:
+    """Whether the book has nothing that bears on any line. An equal reference is the quickest sign that it has."""
+    if not set(incoming.reference).isdisjoint(held.reference):
+        return False
+    return set(likenesses(incoming)).isdisjoint(chain(likenesses(held), likenesses(replaced)))
+
+
 def _refuse(result: Match, ours: _Rows, theirs: _Rows, left: Pairing, replaced: _Rows) -> bool:
     """Records why a group's surplus needs a person's decision, and returns whether it does."""
     surplus, gone = [ours[position] for position in left.ours], set(replaced.values())
@@ -263,6 +270,8 @@ def match(
             return Match(post=range(len(incoming)))
         if len(incoming) == len(held) and _is_repeat(incoming, held):
             return Match()
+        if _is_unrelated(incoming, held, replaced):
+            return Match(post=range(len(incoming)))
 
     result, post, left_over = Match(), list[int](), list[int]()
     held_groups, replaced_groups = _groups(held), _groups(replaced)

@@ -15,8 +15,8 @@ from reconcile.accounting.chart import SERVICE_NAMES, Chart
 
 # Spaces, and hyphens as keyboards, word processors and PDFs write them.
 _SEPARATORS = re.compile(r"[\s\-\u00ad\u200b-\u200d\u2010-\u2015\u2060\u2212\ufeff]")
-_LEADING_ZEROS = re.compile(r"(?<!\d)0+(?=\d)")
-_AS_A_DECIMAL = re.compile(r"^(\d+)\.0$")  # As a program saves a column of whole numbers that has a blank.
+_LEADING_ZEROS = re.compile(r"0(?<!\d0)0*(?=\d)")
+_PUNCTUATION = re.compile(r"[/_#,]|\.00$")
 _LEGAL_FORMS = re.compile(
     r"(?: (?:l ?l ?c|l ?l ?p|l ?p|inc|incorporated|corp|corporation|co|company|ltd|limited|plc|n ?a|and))+$"
 )
@@ -31,15 +31,22 @@ def _letters(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold()
 
 
+def _identifier(name: str) -> str:
+    plain = _SEPARATORS.sub("", _letters(name))
+    if plain.endswith(".0") and plain[:-2].isdecimal():  # As a program saves a column of numbers that has a blank.
+        plain = plain[:-2]
+    return _LEADING_ZEROS.sub("", plain)
+
+
 @lru_cache(maxsize=1 << 16)
 def identifier(name: str) -> str:
     """Normalizes a station or an account, without case, spaces, hyphens or leading zeros: `EV-007 b` is `ev7b`."""
-    return _LEADING_ZEROS.sub("", _AS_A_DECIMAL.sub(r"\1", _SEPARATORS.sub("", _letters(name))))
+    return _identifier(name)
 
 
 def document(reference: str) -> str:
     """Normalizes an invoice number, without its punctuation too. A match is only a reason to ask the user."""
-    return identifier(re.sub(r"[/_#,]|\.00$", "", reference))
+    return _identifier(_PUNCTUATION.sub("", reference))
 
 
 def in_number_order(name: str) -> str:

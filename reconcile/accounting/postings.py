@@ -4,6 +4,7 @@ A file is read into `Lines` under a `Heading`. The ledger stores them as a `Batc
 `Held` is what the book currently has under a heading, and a `LedgerRow` is one posting as people read it.
 """
 
+import marshal
 from array import array
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
@@ -108,6 +109,11 @@ class Lines:
         }
         others = {name: Deferred[Any](len(self), partial(list, getattr(self, name))) for name in ("memo", *DETAILS)}
         return Lines(self.row, **compared, **others)
+
+    def packed(self) -> "Lines":
+        """A copy for keeping, which takes a third of the memory."""
+        columns = (marshal.dumps(list(getattr(self, column.name))) for column in fields(self))
+        return Lines(*(Deferred[Any](len(self), partial(marshal.loads, column)) for column in columns))
 
 
 def _taken(column: Sequence[_Item], positions: Sequence[int]) -> Sequence[_Item]:

@@ -62,14 +62,15 @@ def _lines(rows):
 @settings(max_examples=200)
 @given(ROWS, ROWS, st.sampled_from(["ask", "add", "replace"]))
 def test_rows_with_no_likeness_to_a_file_do_not_change_its_match(incoming, held, mode):
-    def outcome(positions):
-        found = match(_lines(incoming), _lines([held[p] for p in positions]), Lines(), mode, True)
+    def outcome(positions, settled=()):
+        found = match(_lines(incoming), _lines([held[p] for p in positions]), Lines(), mode, True, settled)
         doubts = {line: positions[other] for line, other in found.doubts.items()}
         return list(found.post), [positions[p] for p in found.reverse], doubts, found.conflicts, found.since_reversed
 
     wanted = set(likenesses(_lines(incoming)))
     related = [p for p, row in enumerate(held) if wanted.intersection(likenesses(_lines([row])))]
-    assert outcome(related) == outcome(range(len(held)))
+    in_full = outcome(range(len(held)), settled=[-1])  # With any line settled, `match` takes no shortcut.
+    assert outcome(related) == outcome(range(len(held))) == in_full
 
 
 KWH_BY_MONTH = st.lists(st.sampled_from([None, "0", "9", "9", "9"]), min_size=8, max_size=8)

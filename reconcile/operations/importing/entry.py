@@ -3,6 +3,7 @@
 Books hold the keys of these bodies, so none is ever renamed, and a new one needs a default.
 """
 
+from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
@@ -163,7 +164,8 @@ def reversals(held: Held, positions: Sequence[int]) -> Iterator[Reversal]:
     for position in positions:
         by_batch[held.batches[position].id].append(position)
     for own in by_batch.values():
-        yield Reversal(held.batches[own[0]], held.lines.take(own), [held.ids[position] for position in own])
+        ids = array("q", (held.ids[position] for position in own))
+        yield Reversal(held.batches[own[0]], held.lines.take(own).packed(), ids)
 
 
 class RowWriter:

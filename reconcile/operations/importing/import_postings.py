@@ -183,7 +183,7 @@ class PostingPlan:
         self._booked = by_heading(self.ledger.batches)
         self._manual_sources = sources.manual_source_ids(self.connection)
         self.file_names = sources.names(self.connection)
-        self._taken_out: set[int] = set()
+        self._taken_out: dict[Heading, list[Sequence[int]]] = defaultdict(list)
         self._new_estimates: dict[Heading, Lines] = {}
         self._skipped_rows = _Skipped(self.file.name)
 
@@ -212,14 +212,18 @@ class PostingPlan:
         """
         batches = [batch for batch in self._booked[heading] if (batch.source_id in self._manual_sources) == manual]
         held = postings.held(self.connection, related_batches(self.connection, batches, like) if like else batches)
-        if self._taken_out:
-            held = held.without([position for position, id in enumerate(held.ids) if id in self._taken_out])
+        held = held.without(self._gone(heading, held))
         return duplicates.not_reversed(held) if manual else held
+
+    def _gone(self, heading: Heading, held: Held) -> list[int]:
+        """The positions of the held rows that the plan reverses."""
+        ids = set[int]().union(*self._taken_out[heading])
+        return [position for position, id in enumerate(held.ids) if id in ids] if ids else []
 
     def _accruals(self, heading: Heading) -> Accruals:
         """The estimates of a heading, as they will be once the plan has posted."""
         held = postings.held(self.connection, (batch for batch in self._booked[heading] if batch.timing == "estimate"))
-        gone = [position for position, id in enumerate(held.ids) if id in self._taken_out]
+        gone = self._gone(heading, held)
         estimates = joined([held.without(gone).lines, self._new_estimates.get(heading, Lines())])
         return accruals(estimates, joined([held.replaced, held.lines.take(gone)]))
 
@@ -233,7 +237,7 @@ class PostingPlan:
     def _add_step(self, heading: Heading, post: Lines, held: Held, reverse: Sequence[int]) -> None:
         if post or reverse:
             self.steps.append(_Step(heading, post, list(reversals(held, reverse))))
-            self._taken_out.update(held.ids[position] for position in reverse)
+            self._taken_out[heading] += (ids for _, _, ids in self.steps[-1].reverse)
 
     def _take_out(self, heading: Heading, held: Held, positions: Sequence[int]) -> None:
         """Reverses postings that are in none of the file's groups."""
@@ -496,7 +500,7 @@ def _step_notices(plan: PostingPlan) -> Iterator[Notice]:
     yield from _opening_notices(plan)
     name = plan.file.name
     late: Counter[tuple[Month, str, Month]] = Counter()
-    replaced = []
+    replaced: list[str] = []
     for step in plan.steps:
         month, group = step.heading.month, plan.ledger.group(step.heading.service)
         is_refused = plan.faults and month < group.settings.first_month
@@ -505,13 +509,13 @@ def _step_notices(plan: PostingPlan) -> Iterator[Notice]:
             late[month, why, first_open] += len(step.post) + sum(len(ids) for _, _, ids in step.reverse)
             if any(step.post.estimate):
                 yield f"{name}: an estimate for {' '.join(step.heading)} both posts and reverses in {first_open}."
-        replaced += [
-            f"{name}: replaces {as_usd(lines.cents[p])} ({describe(step.heading, lines, p)}; posting {id})."
-            for _, lines, ids in step.reverse
-            for p, id in enumerate(ids[:MOST_LISTED])
-        ]
+        for _, lines, ids in step.reverse:
+            replaced += [
+                f"{name}: replaces {as_usd(lines.cents[p])} ({describe(step.heading, lines, p)}; posting {id})."
+                for p, id in enumerate(ids[: MOST_LISTED - len(replaced)])
+            ]
     for (month, why, first_open), count in sorted(late.items()):
         yield f"{name}: {month} is {why}, so {count:,} of its rows {'posts' if count == 1 else 'post'} in {first_open}."
-    yield from replaced[:MOST_LISTED]
+    yield from replaced
     if plan.reversed > MOST_LISTED:
         yield Advice(f"{plan.reversed - MOST_LISTED:,} more rows are replaced.", _SEE_THE_LEDGER)
