@@ -111,6 +111,7 @@ def _meanings(texts: list[str], column: Column, read: Callable[[str], str]) -> t
     """What each distinct text means, and why any is refused."""
     meanings = [""] * len(texts)
     refusals: dict[int, Fault] = {}
+    different: dict[Fault, Fault] = {}  # A million different texts may all have one error.
     keeps_marks = isinstance(column.holds, Words) and column.holds.keeps_marks
     for code, text in enumerate(texts):
         try:
@@ -119,7 +120,7 @@ def _meanings(texts: list[str], column: Column, read: Callable[[str], str]) -> t
             elif column.required:
                 refusals[code] = blank_cell(column)
         except BadCell as problem:
-            refusals[code] = problem.fault
+            refusals[code] = different.setdefault(problem.fault, problem.fault)
     return meanings, refusals
 
 

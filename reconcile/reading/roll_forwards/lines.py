@@ -9,8 +9,6 @@ from functools import lru_cache
 from itertools import chain, islice, zip_longest
 from typing import NamedTuple
 
-from xlsxwriter.utility import xl_rowcol_to_cell
-
 from reconcile.accounting.names import fold
 from reconcile.accounting.units import Month
 from reconcile.reading import limits
@@ -141,6 +139,8 @@ def _transposed(grid: Grid) -> Grid:
 
 
 def _cell(sheet: str, row: int, column: int) -> str:
+    from xlsxwriter.utility import xl_rowcol_to_cell  # Other imports do without this library.
+
     return f"{sheet}{sheet and '!'}{xl_rowcol_to_cell(row, column)}"
 
 
