@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from db import chain
+from db import chain, postings
 from reconcile.accounting.close import CloseRecord
 from reconcile.accounting.names import Customers
 from reconcile.accounting.units import Month
@@ -32,6 +32,11 @@ def last_entry(book: Book) -> tuple[int, str]:
     """Returns the number and hash of the audit trail's last entry."""
     with book.database.reading() as connection:
         return chain.head(connection)
+
+
+def posting_count(book: Book) -> int:
+    with book.database.reading() as connection:
+        return sum(batch.count for batch in postings.batches(connection))
 
 
 def book_customers(book: Book) -> Customers:
@@ -121,6 +126,24 @@ def outcome_json(outcome: MonthOutcome) -> Json:
     status = "superseded" if outcome.record.month in made.reopenings else outcome.status
     signed = {"entry": made.entry.id, "by": made.entry.actor, "at": made.entry.at}
     return {**month_json(outcome.record, outcome.journal, "api"), "status": status, **signed}
+
+
+class MonthClosed(NamedTuple):
+    """What a person is told of a month's close, in a form that a worker can send back."""
+
+    described: Json
+    is_prepared: bool
+    is_repeat: bool
+    already_closed: bool
+    has_journal: bool
+    notices: Sequence[Notice]
+
+
+def month_closed_by(book: Book, operation: Callable[..., MonthOutcome], *args: object) -> MonthClosed:
+    """Closes, submits or approves a month."""
+    made = operation(book, *args)
+    flags = bool(made.preparation), made.is_repeat, made.already_closed, bool(made.journal)
+    return MonthClosed(outcome_json(made), *flags, made.notices)
 
 
 def prepared_months_json(book: Book, preparations: Iterable[MonthPreparation]) -> list[Json]:

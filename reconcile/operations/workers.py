@@ -9,22 +9,26 @@ import multiprocessing
 import os
 import signal
 import sys
+import tempfile
 import threading
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from functools import partial
+from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
 from reconcile.errors import Refused, Unavailable
 from reconcile.operations.book.book import Book
+from reconcile.operations.folders import writing_to
+from reconcile.reading.limits import MEGABYTE
 from reconcile.waiting import is_stopping, stopping
 
 P = ParamSpec("P")
 T = TypeVar("T")
-Report = Callable[[str], object]
+Report = Callable[[Any], object]
 
 IDLE_SECONDS = 60.0
 _WHOLE_OR_NOT = "A change is saved completely or not at all, and the audit trail shows which."
@@ -90,20 +94,24 @@ class Worker:
         return not self._lifeline.closed and self.process.is_alive()
 
     def _receive(self) -> Any:
-        while not self._pipe.poll(0.2):
-            if is_stopping():
-                self._lifeline.close()
-        return self._pipe.recv()
+        try:
+            while not self._pipe.poll(0.2):
+                if is_stopping():
+                    self._lifeline.close()
+            return self._pipe.recv()
+        except (EOFError, OSError):
+            raise WorkerLost from None
 
     def do(self, task: Callable[[Report], T], progress: Report = lambda _: None) -> T:
         """Returns what the task returns, or raises what it raises. What it reports meanwhile goes to `progress`."""
         try:
-            self._pipe.send(task)
+            with suppress(OSError):  # If the worker has ended, no answer comes.
+                self._pipe.send(task)
             while (message := self._receive())[0] == "progress":
                 progress(message[1])
-        except (EOFError, OSError):
-            self.stop()
-            raise WorkerLost from None
+        except BaseException:
+            self.stop()  # Or the rest of this answer would go to whoever asks next.
+            raise
         if message[0] == "error":
             raise message[1]
         return cast("T", message[1])
@@ -147,20 +155,43 @@ _AT_ONCE = threading.Semaphore(3)
 """However many people ask for something heavy, the others wait, so that memory is bounded."""
 
 
-def _on(book: Book, day: date, function: Callable[[Book], T], _: Report) -> T:
-    return function(replace(book, today=lambda: day))
+def _on(book: Book, day: date, task: Callable[[Book, Report], T], report: Report) -> T:
+    return task(replace(book, today=lambda: day), report)
 
 
-def _with(function: Callable[..., T], args: tuple[Any, ...], named: dict[str, Any], book: Book) -> T:
+def _do(book: Book, task: Callable[[Book, Report], T], progress: Report = lambda _: None) -> T:
+    sent = replace(book, folder=book.folder.absolute(), today=date.today)
+    with _AT_ONCE:
+        worker = _IDLE.take()
+        try:
+            return worker.do(partial(_on, sent, book.today(), task), progress)
+        finally:
+            _IDLE.keep(worker)
+
+
+def _call(function: Callable[..., T], args: tuple[Any, ...], named: dict[str, Any], book: Book, _: Report) -> T:
     return function(book, *args, **named)
 
 
 def apart(function: Callable[Concatenate[Book, P], T], book: Book, *args: P.args, **named: P.kwargs) -> T:
     """Calls an operation in a worker, as the same actor on the same day. For an API write, see `Attempt.apart`."""
-    sent = replace(book, folder=book.folder.absolute(), today=date.today)
-    with _AT_ONCE:
-        worker = _IDLE.take()
-        try:
-            return worker.do(partial(_on, sent, book.today(), partial(_with, function, args, named)))
-        finally:
-            _IDLE.keep(worker)
+    return _do(book, partial(_call, function, args, named))
+
+
+def _send(function: Callable[..., Iterable[bytes]], args: tuple[Any, ...], book: Book, report: Report) -> None:
+    for part in function(book, *args):
+        report(part)
+
+
+def file_apart(function: Callable[..., Iterable[bytes]], book: Book, *args: object) -> Iterator[bytes]:
+    """Has a worker make a download. It waits in a temporary file, so a slow reader holds no worker."""
+
+    def parts() -> Iterator[bytes]:
+        with writing_to(Path(tempfile.gettempdir()), "The download"), tempfile.TemporaryFile() as file:
+            _do(book, partial(_send, function, args), file.write)
+            file.seek(0)
+            yield b""
+            yield from iter(lambda: file.read(MEGABYTE), b"")
+
+    next(started := parts())
+    return started

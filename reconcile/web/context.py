@@ -9,7 +9,7 @@ import re
 import secrets
 import threading
 import time
-from collections.abc import Callable, Collection, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -27,14 +27,15 @@ from reconcile.accounting.ledger import Ledger
 from reconcile.accounting.names import Customers
 from reconcile.errors import Notice, Refused
 from reconcile.operations.accounts import sessions
+from reconcile.operations.accounts.request_keys import Attempt
 from reconcile.operations.book.backup_record import record_version
 from reconcile.operations.book.book import Book
 from reconcile.operations.book.editing import FOLDER as TEMPLATES_FOLDER
 from reconcile.operations.caching import Caches
 from reconcile.operations.inbox_files import inbox_state
 from reconcile.operations.reporting import OpenBook
-from reconcile.operations.serving import book_customers, last_entry, texts_to_mask
-from reconcile.operations.workers import apart
+from reconcile.operations.serving import book_customers, last_entry, posting_count, texts_to_mask
+from reconcile.operations.workers import apart, file_apart
 from reconcile.people import LONGEST_SECONDS, Account, Role, StoredLogin, includes
 from reconcile.reading.limits import MEGABYTE
 from reconcile.settings.sign_on import SignOn, read_sign_on
@@ -225,13 +226,21 @@ class Call:
 
     @property
     def is_large_book(self) -> bool:
-        return sum(batch.count for batch in self.ledger.batches) >= LARGE_BOOK_POSTINGS
+        return posting_count(self.book) >= LARGE_BOOK_POSTINGS
 
     def heavy(self, operation: Callable[Concatenate[Book, P], T], *args: P.args, **named: P.kwargs) -> T:
         """Runs an operation whose work grows with the postings: in a large book, in a worker's process."""
         if self.is_large_book:
             return apart(operation, self.book, *args, **named)
         return operation(self.book, *args, **named)
+
+    def heavy_write(self, attempt: Attempt, operation: Callable[..., T], *args: object) -> T:
+        """`heavy`, for the API's write under an idempotency key."""
+        return attempt.apart(operation, *args) if self.is_large_book else operation(attempt.book, *args)
+
+    def heavy_file(self, operation: Callable[..., Iterable[bytes]], *args: object) -> Iterable[bytes]:
+        """`heavy`, for a download that is too large to hold in memory."""
+        return file_apart(operation, self.book, *args) if self.is_large_book else operation(self.book, *args)
 
     def may(self, role: Role) -> bool:
         return includes(self.role, role)

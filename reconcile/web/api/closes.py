@@ -79,10 +79,7 @@ def _written(book: Book, entry: int) -> Json:
 
 def closed_json(call: Call, attempt: Attempt, operation: Callable[..., closing.CloseOutcome], *args: object) -> Json:
     """Makes, submits or approves a close."""
-    if call.is_large_book:
-        closed = attempt.apart(closed_by, operation, *args)
-    else:
-        closed = closed_by(attempt.book, operation, *args)
+    closed = call.heavy_write(attempt, closed_by, operation, *args)
     notices = [*filter(None, [closed.repeat_notice]), *closed.notices, *closed.warnings]
     return {**_written(call.book, closed.entry), "notices": notices}
 

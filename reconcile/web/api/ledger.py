@@ -81,7 +81,7 @@ def get_audit_export(call: Reading, asked: Annotated[shapes.PeriodQuery, Query()
     """The ZIP file of `reconcile audit-export`. Its postings and source files name customers, so it is not for a
     viewer's token."""
     since, until = Month(asked.since), Month(asked.until)
-    response = download(export_name(since, until), audit_export_parts(call.book, since, until))
+    response = download(export_name(since, until), call.heavy_file(audit_export_parts, since, until))
     response.headers["Content-Type"] = "application/octet-stream"
     return response
 

@@ -1,5 +1,6 @@
 """The month end: a month's close from its preview through its approval, and its reopening."""
 
+from collections.abc import Callable
 from typing import Annotated
 
 from fastapi import Path, Query
@@ -16,7 +17,7 @@ from reconcile.operations.month_end.approving import approve_month, month_prepar
 from reconcile.operations.month_end.packages import month_draft_files, month_files
 from reconcile.operations.month_end.proposal import MonthRequest
 from reconcile.operations.month_end.status import recorded_months
-from reconcile.operations.serving import closed_month, finish_month, outcome_json, prepared_months_json
+from reconcile.operations.serving import closed_month, finish_month, month_closed_by, outcome_json, prepared_months_json
 from reconcile.rendering.data import Json
 from reconcile.reports.filing.package import Files
 from reconcile.reports.month_close import month_json
@@ -26,6 +27,7 @@ from reconcile.web.api.routing import Reading, Routes, Writing
 from reconcile.web.api.shapes import months as shapes
 from reconcile.web.api.shapes.closes import Package, Reopening, SendingBack
 from reconcile.web.api.shapes.values import CLOSE_NAME
+from reconcile.web.context import Call
 
 MonthName = Annotated[
     str, Path(pattern=CLOSE_NAME, description="Such as 2025-02, or 2025-02-SCC.", examples=["2025-02"])
@@ -36,6 +38,11 @@ routes = Routes("The month end")
 
 def _written(outcome: closing.MonthOutcome) -> Json:
     return {"month": outcome_json(outcome), "notices": outcome.notices}
+
+
+def _closed(call: Call, attempt: Attempt, operation: Callable[..., closing.MonthOutcome], *args: object) -> Json:
+    closed = call.heavy_write(attempt, month_closed_by, operation, *args)
+    return {"month": closed.described, "notices": closed.notices}
 
 
 @routes.post("/month-previews", "Preview a month's close", shapes.MonthPreview, "viewer")
@@ -52,7 +59,7 @@ async def close_month(write: Writing, asked: shapes.MonthCloseRequest) -> Respon
     request = MonthRequest(Month(asked.month), asked.deferral, asked.note, asked.accept or "", asked.fingerprint)
 
     def work(attempt: Attempt) -> Json:
-        return _written(closing.close_month(attempt.book, request))
+        return _closed(write.call, attempt, closing.close_month, request)
 
     return await write.do(asked, work, lambda entry: _written(finish_month(write.call.book, entry)))
 
@@ -73,25 +80,25 @@ _Which = Annotated[shapes.MonthPackageQuery, Query()]
 _FileName = Annotated[str, Path(description="The name in the list of files.", examples=["month-end-2025-02.pdf"])]
 
 
-def _package(book: Book, name: str, asked: shapes.MonthPackageQuery) -> Files:
+def _package(call: Call, name: str, asked: shapes.MonthPackageQuery) -> Files:
     month, deferral = Month(name[:7]), name[8:] or None
     return (
-        month_draft_files(book, month, deferral)
+        call.heavy(month_draft_files, month, deferral)
         if asked.draft
-        else month_files(book, month, deferral, asked.version, asked.as_issued)
+        else month_files(call.book, month, deferral, asked.version, asked.as_issued)
     )
 
 
 @routes.get("/months/{name}/files", "List a month's package", Package)
 def list_month_files(call: Reading, name: MonthName, asked: _Which) -> Json:
     """The PDF, the workbook and the manifest, as they were issued. A draft or a superseded one says so in its names."""
-    return file_list(_package(call.book, name, asked))
+    return file_list(_package(call, name, asked))
 
 
 @routes.get("/months/{name}/files/{file}", "Download a file of a month's package", bytes)
 def get_month_file(call: Reading, name: MonthName, file: _FileName, asked: _Which) -> Response:
     """The response is the file itself."""
-    return file_response(_package(call.book, name, asked), file)
+    return file_response(_package(call, name, asked), file)
 
 
 @routes.post("/months/{name}/reopen", "Reopen a month", shapes.MonthReopeningWritten, "approver")
@@ -130,7 +137,7 @@ async def approve_prepared_month(write: Writing, entry: PreparationNumber, asked
     `inputs`, and if anything that it used has changed."""
 
     def work(attempt: Attempt) -> Json:
-        return _written(approve_month(attempt.book, entry, asked.comment))
+        return _closed(write.call, attempt, approve_month, entry, asked.comment)
 
     return await write.do(asked, work, lambda made: _written(finish_month(write.call.book, made)))
 

@@ -62,7 +62,7 @@ def export(context: PageContext) -> Response:
     since, until = month_run(query, *((months[-12:][0], months[-1]) if months else (None, None)))
     if query.choice("as", ["zip"]) and since and until and not query.faulty:
         try:
-            return download(export_name(since, until), audit_export_parts(context.book, since, until))
+            return download(export_name(since, until), context.heavy_file(audit_export_parts, since, until))
         except Refused as refusal:
             query.refuse(refusal)
     return context.render("control/audit_export.html", months=months, since=since, until=until)

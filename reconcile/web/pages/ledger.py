@@ -28,6 +28,8 @@ from reconcile.web.rendering import download
 from reconcile.web.routing import Pages
 
 PAGE = 50
+FEW_ROWS = 2_000
+"""A CSV file of no more is made sooner than a worker can start."""
 SECTIONS = {
     "opening": "Opening balances",
     "cost": "Costs",
@@ -78,7 +80,8 @@ def _file(book: Book, selected: Selected, about: str, form: str) -> bytes:
 
 def _export(context: PageContext, selected: Selected, form: str) -> Response:
     if form == "csv":
-        return download("ledger.csv", _csv(context.book, selected))
+        is_short = selected.count <= FEW_ROWS
+        return download("ledger.csv", _csv(context.book, selected) if is_short else context.heavy_file(_csv, selected))
     check_size(selected.count, form)
     filters = ", ".join(f"{name}: {value}" for name, value in context.query.pairs if name not in ("as", "page"))
     about = f"Postings with {filters}" if filters else "All postings"

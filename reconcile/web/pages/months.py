@@ -21,6 +21,7 @@ from reconcile.operations.month_end.close import MonthOutcome, close_month, prev
 from reconcile.operations.month_end.packages import month_draft_files, month_files
 from reconcile.operations.month_end.proposal import MonthRequest
 from reconcile.operations.month_end.status import recorded_months
+from reconcile.operations.serving import MonthClosed, month_closed_by
 from reconcile.people import Role
 from reconcile.reports.month_close import month_table
 from reconcile.web.context import PageContext, cached_page
@@ -156,7 +157,7 @@ def package(context: PageContext, name: str) -> Response:
     if query.faulty:
         raise NotFound("The package has no such file.", code="no_such_file")
     if query.flag("draft"):
-        files = month_draft_files(context.book, named.month, named.deferral)
+        files = context.heavy(month_draft_files, named.month, named.deferral)
     else:
         files = month_files(context.book, named.month, named.deferral, version, query.flag("as_issued"))
     file = next(file for file in files if file.endswith(".xlsx" if form == "xlsx" else ".pdf"))
@@ -177,19 +178,19 @@ def _step(action: str, role: Role) -> Callable[[Callable[[PageContext, str], Non
     return add
 
 
-def _tell_closed(context: PageContext, closed: MonthOutcome) -> None:
+def _tell_closed(context: PageContext, closed: MonthClosed) -> None:
     if closed.already_closed:
         context.tell("The month was already closed, and nothing changed.", tone="note")
     else:
-        context.tell(f"The month is closed{', and its journal is exported' if closed.journal else ''}.")
+        context.tell(f"The month is closed{', and its journal is exported' if closed.has_journal else ''}.")
     context.tell(*closed.notices, tone="note")
 
 
 @_step("close", "preparer")
 def close_one(context: PageContext, name: str) -> None:
     named, (note, accept, seen) = _named(context, name)[1], map(context.form.text, ("note", "accept", "fingerprint"))
-    closed = close_month(context.book, MonthRequest(named.month, named.deferral, note, accept, seen))
-    if not closed.preparation:
+    closed = context.heavy(month_closed_by, close_month, MonthRequest(named.month, named.deferral, note, accept, seen))
+    if not closed.is_prepared:
         _tell_closed(context, closed)
     elif closed.is_repeat:
         context.tell("The month was already submitted in the same way, and nothing was added.", tone="note")
@@ -201,7 +202,8 @@ def close_one(context: PageContext, name: str) -> None:
 @_step("approve", "approver")
 def approve_one(context: PageContext, name: str) -> None:
     form = context.form
-    _tell_closed(context, approve_month(context.book, form.whole("preparation") or 0, form.text("comment")))
+    closed = context.heavy(month_closed_by, approve_month, form.whole("preparation") or 0, form.text("comment"))
+    _tell_closed(context, closed)
 
 
 @_step("send-back", "approver")

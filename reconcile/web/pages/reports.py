@@ -8,12 +8,13 @@ from starlette.responses import Response
 
 from reconcile.catalog import REPORTS
 from reconcile.errors import Refused
-from reconcile.operations.reporting import FORMATS, build_report, import_file, prefill
+from reconcile.operations.book.book import Book
+from reconcile.operations.reporting import FORMATS, build_report, import_file, prefill, report_file
 from reconcile.rendering.table import Report
 from reconcile.reports.declaration import Parameter, Prefill, ReportType, Values
 from reconcile.web.context import Memory, PageContext
 from reconcile.web.forms import Fields
-from reconcile.web.rendering import download, report_download
+from reconcile.web.rendering import download
 from reconcile.web.routing import Pages
 from reconcile.web.tables import page_of
 
@@ -62,11 +63,17 @@ def _with_defaults(query: Fields, parameters: Sequence[Parameter], given: Values
     return values
 
 
-def _download(report: Report, declared: ReportType, values: Values, format: str) -> Response:
+def _file(report: Report, declared: ReportType, values: Values, format: str) -> tuple[str, bytes]:
     named = declared.complete(values)
     if (wanted := declared.import_file) and format == wanted.what:
-        return download(f"{wanted.file_name.format_map(named)}.csv", import_file(report, wanted))
-    return report_download(report, (declared.file_name or declared.name).format_map(named), format)
+        return f"{wanted.file_name.format_map(named)}.csv", import_file(report, wanted)
+    stem = (declared.file_name or declared.name).format_map(named)
+    return f"{stem}.{format}", report_file(report.worded("browser"), format)
+
+
+def _built_file(book: Book, name: str, values: Values, for_viewer: bool, format: str) -> tuple[str, bytes]:
+    """For a worker, to which a declaration cannot be sent."""
+    return _file(build_report(book, REPORTS[name], values, for_viewer), REPORTS[name], values, format)
 
 
 def _report_page(declared: ReportType, context: PageContext) -> Response:
@@ -87,8 +94,10 @@ def _report_page(declared: ReportType, context: PageContext) -> Response:
         build = partial(build_report, context.book, declared, values, context.is_viewer, context.site.caches)
         report = partial(context.remember("whole reports", _whole_reports).recall, key, build)
         try:
+            if format and context.is_large_book:
+                return download(*context.heavy(_built_file, declared.name, values, context.is_viewer, format))
             if format:
-                return _download(report(), declared, values, format)
+                return download(*_file(report(), declared, values, format))
             shown = context.remember(("page", number, key), lambda: page_of(context, report(), number))
         except Refused as refusal:
             if query.pairs:

@@ -1,33 +1,43 @@
 """The roll-forward, and the month behind each of its figures."""
 
+from collections.abc import Sequence
+
 from starlette.responses import Response
 
 from reconcile.accounting.deferral_group import close_name
 from reconcile.accounting.roll_forward import RollForward
+from reconcile.accounting.units import Month
 from reconcile.errors import NotFound
+from reconcile.operations.book.book import Book
 from reconcile.operations.reporting import FORMATS
 from reconcile.operations.tracing import extract_months
+from reconcile.rendering.data import zip_bytes
 from reconcile.reports.book import months_between, roll_forward_report
 from reconcile.reports.explanation import back_interest_table, interest_formula
 from reconcile.reports.filing.package import extract_files
 from reconcile.web.context import PageContext, cached_page
 from reconcile.web.forms import month_run
 from reconcile.web.pages.ledger import SECTIONS
-from reconcile.web.rendering import address, report_download, zipped
+from reconcile.web.rendering import address, download, report_download
 from reconcile.web.routing import Pages
 from reconcile.web.tables import all_balances, table_html
 
 pages = Pages()
 
 
+def _extracts(book: Book, since: Month, until: Month, charges: Sequence[str | None]) -> bytes:
+    files: dict[str, bytes] = {}
+    for of in charges:
+        own = extract_files(extract_months(book, since, until, of))
+        files |= {f"{of}/{name}" if of else name: content for name, content in own.items()}
+    return zip_bytes(files)
+
+
 def _for_an_auditor(context: PageContext, chosen: RollForward) -> Response:
     """Zip what `reconcile export` writes, for all deferrals that close together. A declared charge gets a folder."""
     months = sorted(balance.month for balances in chosen.values() for balance in balances)
-    files: dict[str, bytes] = {}
-    for of in dict.fromkeys(context.ledger.group(name).settings.declared_charge for name in chosen):
-        own = extract_files(extract_months(context.book, months[0], months[-1], of))
-        files |= {f"{of}/{name}" if of else name: content for name, content in own.items()}
-    return zipped(f"export-{months[0]}-to-{months[-1]}", files)
+    charges = list(dict.fromkeys(context.ledger.group(name).settings.declared_charge for name in chosen))
+    return download(f"export-{months[0]}-to-{months[-1]}.zip", context.heavy(_extracts, months[0], months[-1], charges))
 
 
 @pages.get("/roll-forward", "viewer")

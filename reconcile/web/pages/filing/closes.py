@@ -23,6 +23,7 @@ from reconcile.operations.approval.workflow import (
     send_back,
 )
 from reconcile.operations.audit_trail import close_history
+from reconcile.operations.book.book import Book
 from reconcile.operations.book.state import StoredClose
 from reconcile.operations.closing.approving import approve, draft_files, preparations
 from reconcile.operations.closing.attachments import ManualSupport, attach_to_close, close_attachments, manual_support
@@ -417,8 +418,12 @@ def package(context: PageContext, name: str, entry: int) -> Response:
                 files = close_files(context.book, entry, context.is_viewer, as_issued=not is_marked)
             return _download(context, f"{made.file_stem}-marked" if is_marked else made.file_stem, files)
     if any(prepared.id == entry for prepared in preparations(context.book, name)):
-        return _download(context, f"{name}-DRAFT", draft_files(context.book, entry, context.is_viewer, is_public))
+        return _download(context, f"{name}-DRAFT", context.heavy(draft_files, entry, context.is_viewer, is_public))
     raise NotFound("There is no such package.", code="no_such_package")
+
+
+def _previewed_files(book: Book, request: CloseRequest) -> Files:
+    return package_files(preview(book, request).filing)
 
 
 @pages.get("/closes/{name}/preview", "viewer")
@@ -429,5 +434,5 @@ def draft(context: PageContext, name: str) -> Response:
     if context.query.errors:
         faults = (Fault(for_browser(error), code="bad_field") for error in context.query.errors.values())
         raise Invalid("The draft cannot be made:", faults, code="bad_request")
-    files = package_files(preview(context.book, request).filing)
+    files = context.heavy(_previewed_files, request)
     return _download(context, f"{name}-DRAFT", public_files(files) if context.query.flag("public") else files)
