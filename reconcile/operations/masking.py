@@ -16,7 +16,7 @@ from reconcile.accounting.charge import Charge
 from reconcile.accounting.chart import SUPPLIER_PAYMENT
 from reconcile.accounting.close import CloseRecord
 from reconcile.accounting.general_ledger import ReconcilingItem, TieOut
-from reconcile.accounting.names import HIDDEN, Customers, customer_keys
+from reconcile.accounting.names import HIDDEN, Customers, PackedKeys, customer_keys
 from reconcile.accounting.postings import Batch
 from reconcile.accounting.records import FigureSource
 from reconcile.reports.filing.contents import AnyReviewed, CloseWithSettings, Filing, InputFile
@@ -38,7 +38,7 @@ class _Gathered(NamedTuple):
     """The keys in some batches, which are known by their digests."""
 
     digests: frozenset[tuple[str, str]] = frozenset()
-    customers: frozenset[str] = frozenset()
+    customers: PackedKeys = PackedKeys()
     suppliers: frozenset[str] = frozenset()
 
 
@@ -53,7 +53,8 @@ def _gathered(connection: Connection, batches: Sequence[Batch]) -> _Gathered:
     own, payments = ([b for b in new if (b.kind == SUPPLIER_PAYMENT) == is_payment] for is_payment in (False, True))
     names = postings.different_texts(connection, own, "counterparty")
     references = postings.joined_texts(connection, own, "reference")
-    customers = known.customers | customer_keys(SCHEMA.chart, names, references)
+    customers = known.customers.changed(customer_keys(SCHEMA.chart, names))
+    customers = customers.changed(key for own in references for key in customer_keys(SCHEMA.chart, (), [own]))
     suppliers = known.suppliers | customer_keys(
         SCHEMA.chart, postings.different_texts(connection, payments, "counterparty")
     )
@@ -75,9 +76,7 @@ def _keys_in_records(connection: Connection, files: Sequence[str], before: int |
 def _customers(connection: Connection, batches: Sequence[Batch], files: Sequence[str], before: int | None) -> Customers:
     """Cached by the batches' digests and the files' hashes, which cover everything that it reads."""
     _, keys, suppliers = _gathered(connection, batches)
-    if not (in_records := _keys_in_records(connection, files, before)) <= keys:  # A copy of a million keys is slow.
-        keys |= in_records
-    return Customers(keys if keys.isdisjoint(suppliers) else keys - suppliers)
+    return Customers(keys.changed(_keys_in_records(connection, files, before), removed=suppliers))
 
 
 def known_customers(connection: Connection, before: int | None = None) -> Customers:

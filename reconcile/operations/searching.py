@@ -108,12 +108,10 @@ class TextSearch:
 
     def __init__(self, column: str, typed: str, whole: bool, masking: Customers | None) -> None:
         self._column, self._masking, self._outline = column, masking, _outline(typed.replace(_APART, ""))
-        test = self._test = _text_test(column, typed, whole)
-        if column != "reference":  # References seldom repeat.
-            self._test = cache(test)
-        self._masked_test = cache(lambda cell: test(masking.masked(cell))) if masking else test
+        test = _text_test(column, typed, whole)
+        self._test = test if column == "reference" else cache(test)  # References seldom repeat.
         # A mask's stars and last four digits need not be in the cell as they are shown.
-        stored = _outline(typed.replace(_APART, "").partition("*")[0])
+        stored = _outline(unicodedata.normalize("NFKC", typed).replace(_APART, "").partition("*")[0])
         self._outline_beside_masks = stored[:4].lstrip(_DIGITS) + stored[4:]
 
     def _holding(self, connection: Connection, batch: Batch, of_customers: bool) -> tuple[_Texts | None, list[int]]:
@@ -121,11 +119,12 @@ class TextSearch:
         if is_hidden and self._outline.strip(_DIGITS):  # What is hidden shows no letter.
             return None, []
         texts = _texts(connection, batch, self._column, is_hidden)
-        masks = self._masking and not is_hidden
+        masks = None if is_hidden else self._masking
         if not (places := texts.places(self._outline_beside_masks if masks else self._outline)):
             return None, []
-        cells = map(texts.joined.split(_APART).__getitem__, places)
-        return texts, list(compress(places, map(self._masked_test if masks else self._test, cells)))
+        cells = list(map(texts.joined.split(_APART).__getitem__, places))
+        cells = masks.masked_column(self._column, cells, False) if masks else cells
+        return texts, list(compress(places, map(self._test, cells)))
 
     def totals(self, connection: Connection, batch: Batch, of_customers: bool) -> tuple[int, int]:
         """How many of a batch's postings match, and the sum of their amounts."""
@@ -137,7 +136,6 @@ class TextSearch:
 
     def among(self, cells: Sequence[str], positions: Sequence[int], of_customers: bool) -> list[int]:
         """The positions whose cells match."""
-        if self._masking and of_customers:
-            cells = self._masking.masked_column(self._column, cells, True)
-        test = self._masked_test if self._masking and not of_customers else self._test
-        return [position for position in positions if test(cells[position])]
+        cells = [cells[position] for position in positions]
+        cells = self._masking.masked_column(self._column, cells, of_customers) if self._masking else cells
+        return list(compress(positions, map(self._test, cells)))

@@ -251,8 +251,10 @@ class Call:
 
     @cached_property
     def masking(self) -> Customers | None:
-        """The customers to mask, if this account may not see them."""
-        return self.site.customers.recall(self.head, lambda: book_customers(self.book)) if self.is_viewer else None
+        """The customers to mask, if this account may not see them. They include any imported since the request came."""
+        if not self.is_viewer:
+            return None
+        return self.site.customers.recall(last_entry(self.book), lambda: book_customers(self.book))
 
     def for_viewer(self, path: str, response: Response) -> Response:
         """Masks customers in the file names, reasons and comments of a page or a JSON response.

@@ -1,6 +1,6 @@
 import pytest
 
-from reconcile.accounting.names import Customers, customer_keys
+from reconcile.accounting.names import Customers, PackedKeys, customer_keys
 from reconcile.operations.masking import is_customer_row
 from reconcile.subledgers.registry import SCHEMA
 
@@ -26,6 +26,14 @@ KNOWN = Customers(
 )
 def test_a_known_customer_is_masked_however_it_is_spelled(text, masked):
     assert KNOWN.masked(text) == masked
+
+
+def test_packed_keys_hold_whole_keys_and_leave_earlier_sets_alone():
+    many = PackedKeys().changed(map(str, range(100_000, 200_000)))
+    later = many.changed(["東京", "150000"], removed=["150000", "50001"])
+    asked = ("", "15000", "50000", "1500000", "150000", "150001", "東京")
+    assert [key for key in asked if key in many] == ["150000", "150001"]
+    assert [key for key in asked if key in later] == ["150001", "東京"]
 
 
 def test_each_line_of_references_gives_its_own_long_numbers():

@@ -15,13 +15,15 @@ ROWS = (
     "admin_cost,2,CAFÉ ÉLAN,inv 7,Straße fee",
     'admin_cost,4,"A.B.C., Inc",INV-70,for Jane Doe acct 12-34-56-78',
     "admin_cost,8,東京電力,1007.0,100%_done",
+    "admin_cost,64,For Jane Doe Ltd,,",
     "bgs_revenue,16,Jane Doe,A1B2C3D4E5F6G7H8,private",
 )
 SEARCHES = [
     ({"counterparty": "cafe\u0301 élan"}, 3, 3),
     ({"counterparty": "abc inc"}, 4, 4),
     ({"counterparty": "京電"}, 8, 8),
-    ({"counterparty": "jane"}, 16, 0),
+    ({"counterparty": "for \uff0a\uff0a\uff0a\uff0a ltd"}, 0, 64),
+    ({"counterparty": "jane"}, 80, 0),
     ({"reference": "INV7"}, 3, 3),
     ({"reference": "inv-7"}, 7, 7),
     ({"reference": "inv-7", "exact": True}, 3, 3),
