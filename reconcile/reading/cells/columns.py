@@ -7,7 +7,7 @@ both $1,111.11. Reading a shape once gives the sign and the decimal places of ev
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
@@ -33,7 +33,7 @@ from reconcile.reading.cells.texts import Texts
 from reconcile.reading.file_types import Column, Dates, Numbers, Text, Words
 from reconcile.reading.findings import BadCell
 from reconcile.reading.inputs import Reading
-from reconcile.reading.rows.tables import BETWEEN_CELLS, Cells, Codes, Integers, Mask, Problems, distinct
+from reconcile.reading.rows.tables import BETWEEN_CELLS, Cells, Codes, Integers, Mask, Problems, Refusals, distinct
 
 Labels: TypeAlias = "pd.Categorical[str]"
 
@@ -56,7 +56,7 @@ def read_dates(
     read = partial(read_day, orders=orders) if holds.of_days else partial(read_date, orders=orders, edge=holds.edge)
     dates, refusals = _meanings(texts, column, read)
     doubts |= days_without_years(texts, dates, is_sparse=column.name != "month")
-    refusals |= {code: doubts[text] for code, text in enumerate(texts) if text in doubts}
+    refusals = list(map(doubts.get, texts, refusals))
     values = [each if holds.of_days or (holds.keeps_day and each[8:] != "01") else each[:7] for each in dates]
     days = [each if len(each) > 7 else "" for each in dates]
     return _labels(values, codes), _labels(days, codes), _problems(codes, refusals)
@@ -67,7 +67,7 @@ def _labels(meanings: list[str], codes: Codes) -> Labels:
     return pd.Categorical.from_codes(labels.codes[codes], dtype=labels.dtype, validate=False)
 
 
-def _problems(codes: Codes, refusals: Mapping[int, Fault]) -> Problems:
+def _problems(codes: Codes, refusals: Refusals) -> Problems:
     (problems := Problems(len(codes))).put_by_code(codes, refusals)
     return problems
 
@@ -107,10 +107,10 @@ def read_each(blocks: Iterable[str], column: Column, read: Callable[[str], str])
     return _labels(meanings, codes), _problems(codes, refusals)
 
 
-def _meanings(texts: list[str], column: Column, read: Callable[[str], str]) -> tuple[list[str], dict[int, Fault]]:
+def _meanings(texts: list[str], column: Column, read: Callable[[str], str]) -> tuple[list[str], Refusals]:
     """What each distinct text means, and why any is refused."""
     meanings = [""] * len(texts)
-    refusals: dict[int, Fault] = {}
+    refusals: Refusals = [None] * len(texts)
     different: dict[Fault, Fault] = {}  # A million different texts may all have one error.
     keeps_marks = isinstance(column.holds, Words) and column.holds.keeps_marks
     for code, text in enumerate(texts):
@@ -166,14 +166,13 @@ class NumberColumn:
         blank = np.array([keyboard(shape).lower() in ("", *self.holds.absent) for shape in self.shapes])
         # By shape: the sign, or 0 if there is none to give, and the power of ten that turns digits into units.
         signs, powers = np.zeros((2, len(self.shapes)), dtype=np.int64)
-        refusals: dict[int, Fault] = {}
+        refusals: Refusals = [None] * len(self.shapes)
         for code in np.flatnonzero(~blank).tolist():
             try:
                 signs[code], powers[code] = self._sign_and_power(self.shapes[code], mark)
             except BadCell as problem:
                 refusals[code] = problem.fault
-        unsettled = (signs == 0) & ~blank
-        unsettled[list(refusals)] = False
+        unsettled = (signs == 0) & ~blank & np.array([fault is None for fault in refusals])
         units, rounding = self._scale_digits(signs, powers, may_round=bool(unsettled.any() or (powers < 0).any()))
         is_short = np.array([_SHORT.fullmatch(shape) is not None for shape in self.shapes])[self.codes]
         read = ReadNumbers(self.holds, units, blank[self.codes], rounding, _problems(self.codes, refusals), is_short)

@@ -24,6 +24,8 @@ from reconcile.reading.sheets.text_files import rows_from
 Integers = NDArray[np.int64]
 Codes = NDArray[np.int32]
 Mask = NDArray[np.bool_]
+Refusals = list[Fault | None]
+"""The error, if any, of each distinct text of a column."""
 
 BETWEEN_CELLS = "\0"
 _BATCH_ROWS = 256  # few enough to stay in the processor's cache, and not to trigger garbage collection
@@ -107,10 +109,10 @@ class Problems:
         index = self._index(fault)
         self._indexes[where] = index
 
-    def put_by_code(self, codes: Codes, refusals: Mapping[int, Fault], start: int = 0) -> None:
+    def put_by_code(self, codes: Codes, refusals: Refusals, start: int = 0) -> None:
         """Gives each distinct text's error to every cell that has that text. The codes are of cells from `start` on."""
-        if refusals:
-            indexes = [self._index(refusals.get(code)) for code in range(codes.max() + 1)]
+        if any(refusals):
+            indexes = list(map(self._index, refusals))
             found = np.array(indexes, self._indexes.dtype)[codes]
             np.copyto(self._indexes[start : start + len(codes)], found, where=found > 0)
 
