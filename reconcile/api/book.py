@@ -50,6 +50,7 @@ from reconcile.look_ahead.saved import Typed, save_look_ahead
 from reconcile.operations import inquiries, listing
 from reconcile.operations.accounts import signing_in
 from reconcile.operations.approval import workflow
+from reconcile.operations.approval.submissions import approval_required
 from reconcile.operations.auditing.export import write_audit_export
 from reconcile.operations.book import book as group
 from reconcile.operations.closing import close as closing
@@ -83,7 +84,7 @@ class Book:
     def _acting(self, role: Role = "preparer") -> group.Book:
         """Signs in for a change. The token is checked each time, since it can be revoked while a notebook is open."""
         token = self._token
-        if token is None and workflow.approval_required(self._book):
+        if token is None and approval_required(self._book):
             token = os.environ.get(signing_in.TOKEN_VARIABLE) or None
         return self._book if token is None else signing_in.with_token(self._book, token, role)
 

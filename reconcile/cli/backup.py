@@ -8,7 +8,7 @@ from reconcile.cli.output import notify, say
 from reconcile.cli.parser import CommandParser
 from reconcile.errors import Refused
 from reconcile.operations.accounts.accounts import list_accounts
-from reconcile.operations.approval.workflow import approval_required
+from reconcile.operations.approval.submissions import approval_required
 from reconcile.operations.backups import back_up, confirm_restore, move_to_postgresql, restore
 from reconcile.operations.inquiries import pending_restore
 from reconcile.operations.verifying import Verified, check_integrity, outside_changes

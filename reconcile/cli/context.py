@@ -45,7 +45,7 @@ def signed_in(book: Book, name: str | None, role: Role, own_password: str | None
 
     `own_password` names the account whose password is to be set. Its owner may do that whatever their role.
     """
-    from reconcile.operations.approval.workflow import approval_required  # A command that reads does without it.
+    from reconcile.operations.approval.submissions import approval_required  # A command that reads does without it.
 
     if not name and not approval_required(book):
         return signing_in.without_account(book)

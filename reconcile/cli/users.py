@@ -16,7 +16,7 @@ from reconcile.operations.accounts.accounts import (
     recover_password,
     set_password,
 )
-from reconcile.operations.approval.workflow import approval_required
+from reconcile.operations.approval.submissions import approval_required
 from reconcile.operations.book.book import Book
 from reconcile.people import Actor
 

@@ -13,7 +13,7 @@ from sqlalchemy import select
 from db import sources
 from db.schema import REVISIONS, SOURCE
 from reconcile.operations.accounts.accounts import authenticate, bearer
-from reconcile.operations.approval.workflow import approval_required
+from reconcile.operations.approval.submissions import approval_required
 from reconcile.operations.book.book import open_book
 from reconcile.operations.closing.approving import approve, preparations
 from reconcile.operations.closing.attachments import close_attachments, read_kept

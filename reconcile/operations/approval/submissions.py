@@ -23,6 +23,7 @@ from reconcile.accounting.review import CHECKS_OF_ROWS
 from reconcile.accounting.units import Month
 from reconcile.errors import NotFound, Notice, Remedy
 from reconcile.operations.accounts.account_trail import CHANGED_ROLE, DISABLED, AccountBody
+from reconcile.operations.book.book import Book
 from reconcile.operations.book.state import StoredClose, StoredMonth
 
 Outcome = Literal["pending", "accepted", "rejected", "overtaken", "withdrawn"]
@@ -394,6 +395,11 @@ class ChangeRequest(Submission):
 
 
 AnySubmission = TypeVar("AnySubmission", bound=Submission)
+
+
+def approval_required(book: Book) -> bool:
+    with book.database.reading() as connection:
+        return is_required(connection)
 
 
 def is_required(connection: Connection, before: int | None = None) -> bool:

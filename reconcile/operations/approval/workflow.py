@@ -163,11 +163,6 @@ def pending_closes(book: Book) -> list[Prepared]:
         return _pending_closes(connection)
 
 
-def approval_required(book: Book) -> bool:
-    with book.database.reading() as connection:
-        return is_required(connection)
-
-
 def switch_approval(session: Session, body: SwitchBody) -> Entry:
     """Switches approval on or off. Each pending preparation is superseded, and none is closed."""
     superseded: list[Submission] = [*_pending_closes(session.connection)]

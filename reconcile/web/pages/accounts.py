@@ -15,7 +15,7 @@ from reconcile.operations.accounts.accounts import (
     revoke_token,
     set_password,
 )
-from reconcile.operations.approval.workflow import approval_required
+from reconcile.operations.approval.submissions import approval_required
 from reconcile.operations.backups import confirm_restore
 from reconcile.operations.inquiries import pending_restore
 from reconcile.people import ROLES, Account

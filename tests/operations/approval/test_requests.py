@@ -5,7 +5,7 @@ import pytest
 from reconcile.accounting.units import Month
 from reconcile.operations.accounts.accounts import add_account, change_account
 from reconcile.operations.approval import workflow
-from reconcile.operations.approval.submissions import SwitchBody
+from reconcile.operations.approval.submissions import SwitchBody, approval_required
 from reconcile.operations.approval.workflow import decline_request
 from reconcile.operations.closing.approving import confirm_request
 from reconcile.operations.closing.close import latest_close, store_reopening
@@ -72,7 +72,7 @@ def test_a_request_that_has_ended_cannot_be_confirmed(closed, end, code):
 def test_no_edit_of_book_toml_switches_approval_off(worked, line):
     require_approval(worked).configure(line)
     worked("close", "--effective", "2025-06", status=1)
-    assert workflow.approval_required(by(worked, "viewer")) and entries(worked, "close") == []
+    assert approval_required(by(worked, "viewer")) and entries(worked, "close") == []
 
 
 def test_one_person_alone_cannot_require_approval(worked):

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from reconcile.operations.accounts.accounts import find_account
-from reconcile.operations.approval.workflow import approval_required
+from reconcile.operations.approval.submissions import approval_required
 from reconcile.operations.book.book import open_book
 from reconcile.web.app import create_app
 from reconcile.web.context import Site

@@ -15,8 +15,8 @@ from reconcile.accounting.checklist import checklist, closing_day, missing_openi
 from reconcile.accounting.deferral_group import Close, close_name
 from reconcile.accounting.doubts import close_doubts, rates_to_keep
 from reconcile.errors import Fault, Invalid, NotFound, Refused
+from reconcile.operations.approval.submissions import approval_required
 from reconcile.operations.approval.workflow import (
-    approval_required,
     mark_reviewed,
     objection_to_approving,
     preparation_inputs,

@@ -8,7 +8,7 @@ from reconcile.accounting import typed
 from reconcile.accounting.history import Changes, latest_with_rates, missing_rates, past_cycles, posted_after
 from reconcile.accounting.units import Month
 from reconcile.errors import Fault, Refused
-from reconcile.operations.approval.workflow import approval_required
+from reconcile.operations.approval.submissions import approval_required
 from reconcile.operations.moving_in.history import (
     HistoryRequest,
     histories_as_recorded,

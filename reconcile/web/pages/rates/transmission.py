@@ -12,7 +12,8 @@ from starlette.responses import Response
 from reconcile.accounting import typed
 from reconcile.accounting.rates.transmission import Inputs
 from reconcile.errors import NotFound, question
-from reconcile.operations.approval.workflow import approval_required, objection_to_approving, send_transmission_back
+from reconcile.operations.approval.submissions import approval_required
+from reconcile.operations.approval.workflow import objection_to_approving, send_transmission_back
 from reconcile.operations.closing.service_list import service_list
 from reconcile.reading.limits import MEGABYTE
 from reconcile.reports.filing.letter import TRANSMISSION
