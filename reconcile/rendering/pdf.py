@@ -79,7 +79,9 @@ def _compiled_apart(*arguments: object) -> bytes | typesetter.Stopped:
     if done.returncode:
         problem = "The process that was printing the document stopped unexpectedly, perhaps for lack of memory."
         raise Unavailable(f"{problem} Try again.", code="worker_stopped")
-    made: bytes | typesetter.Stopped = pickle.loads(done.stdout)
+    made: bytes | typesetter.Stopped | OSError = pickle.loads(done.stdout)
+    if isinstance(made, OSError):
+        raise made
     return made
 
 

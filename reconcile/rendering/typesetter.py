@@ -51,4 +51,7 @@ def compiled(
 
 
 if __name__ == "__main__":
-    pickle.dump(compiled(*pickle.load(sys.stdin.buffer)), sys.stdout.buffer)
+    try:
+        pickle.dump(compiled(*pickle.load(sys.stdin.buffer)), sys.stdout.buffer)
+    except OSError as trouble:
+        pickle.dump(trouble, sys.stdout.buffer)

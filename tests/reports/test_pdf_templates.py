@@ -163,3 +163,10 @@ def test_a_server_prints_and_refuses_the_same_in_a_process_apart(monkeypatch):
     monkeypatch.setattr(pdf.typesetter, "__file__", "a program that is not there")
     with pytest.raises(Unavailable):
         pdf.typeset(files, "a.typ", {})
+
+
+def test_a_file_that_cannot_be_written_apart_is_not_taken_for_lack_of_memory(monkeypatch):
+    monkeypatch.setattr(pdf, "_is_apart", threading.Event())
+    pdf.typeset_apart()
+    with pytest.raises(FileNotFoundError):
+        pdf.typeset({"a.typ": "Text", "no folder/b.bin": b"0"}, "a.typ", {})
