@@ -96,7 +96,10 @@ def main() -> int:
     with (
         tempfile.TemporaryDirectory(prefix="reconcile-simulation-") as folder,
         multiprocessing.get_context("fork").Pool(
-            min(len(plans), len(os.sched_getaffinity(0))), maxtasksperchild=1
+            min(len(plans), len(os.sched_getaffinity(0))),
+            setattr,
+            (tempfile, "tempdir", folder),  # A killed process cannot remove its temporary folders.
+            maxtasksperchild=1,
         ) as pool,
     ):
         Path(folder).chmod(0o711)  # PostgreSQL may run as another user.
