@@ -2,6 +2,7 @@
 
 import csv
 import io
+import zlib
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -26,7 +27,7 @@ _QUOTE, _LINE_END = b'"\n'
 
 @dataclass(frozen=True)
 class WrittenTable:
-    """The rows under the header, in blocks of separated text. It never changes, so threads may share it."""
+    """The rows under the header, in compressed blocks of separated text. It never changes, so threads may share it."""
 
     sheet: str
     """Blank for a text file."""
@@ -56,7 +57,7 @@ class WrittenTable:
         within = (number for number in numbers if self.header_row < number <= self.last_row)
         for block, wanted in groupby(within, lambda number: bisect_right(self.starts, number) - 1):
             start = self.starts[block]
-            source = split_lines(map(bytes.decode, io.BytesIO(self.blocks[block])), self.separator)
+            source = split_lines(map(bytes.decode, io.BytesIO(zlib.decompress(self.blocks[block]))), self.separator)
             rows = list(first_rows(source, self.starts[block + 1] - start))
             yield from ((number, rows[number - start]) for number in wanted)
 
@@ -80,7 +81,7 @@ def written_table(
     runs = _text_blocks(sheet, header.row, block_bytes) if sheet.separator else _workbook_blocks(sheet, header.row)
     blocks, starts = [], [header.row + 1]
     for block, count in runs:
-        blocks.append(block)
+        blocks.append(zlib.compress(block, 1))
         starts.append(starts[-1] + count)
     return WrittenTable(sheet.name, headings, header.places, sheet.separator or ",", blocks, starts)
 
@@ -96,7 +97,7 @@ def _listed_cells(entries: Sequence[Entry]) -> WrittenTable:
     blocks = list(_workbook_blocks(Sheet(lambda: iter(rows)), 0))
     starts = list(accumulate((count for _, count in blocks), initial=2))
     places = {name: at for at, name in enumerate(("cell", "memo", "month", "service", "kind", "amount"))}
-    return WrittenTable("", headings, places, ",", [block for block, _ in blocks], starts)
+    return WrittenTable("", headings, places, ",", [zlib.compress(block, 1) for block, _ in blocks], starts)
 
 
 def _shown(cells: Sequence[str]) -> list[str]:
