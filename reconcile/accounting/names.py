@@ -88,6 +88,7 @@ _LONG_NUMBER = re.compile("(?=[0-9]{7})0*([1-9][0-9]{4,})")
 _FIGURE = r"(?<![\d.])(?:\d{1,3}(?:,\d{3})+(?:\.\d+)?|\d+\.\d+)(?!\.?\d)"
 _WORD = re.compile(rf"[^\W\d_]+|{_FIGURE}|\d+")
 """An amount is one word, with its punctuation, so that its digits are never taken for an account's."""
+_WORD_AND_NUMBER = re.compile(r"(?m)^([a-z]*)[ #/_-]*0*([0-9]*)(.*)")
 _NOT_DIGITS = re.compile("[^0-9]+")
 _SHORTEST_NAME = 4
 _MOST_WORDS = 10
@@ -97,8 +98,10 @@ _ORDINARY_WORDS = "all billed billing customer customers other retail system tot
 
 def hidden(text: str) -> str:
     """Masks all of a name or a short number, and all but the last four digits of a long number."""
+    if len(text) < 8:
+        return text and HIDDEN
     digits = _NOT_DIGITS.sub("", text)
-    return text and HIDDEN + (digits[-4:] if len(digits) >= 8 else "")
+    return HIDDEN + (digits[-4:] if len(digits) >= 8 else "")
 
 
 def _without_number(account: re.Match[str]) -> str:
@@ -206,9 +209,23 @@ class Customers:
         """Masks the counterparties, references or memos of postings of one kind."""
         if of_customers and name == "memo":
             return [text and HIDDEN for text in texts]
-        mask = hidden if of_customers else self.masked
-        masked = {text: mask(text) for text in set(texts)}
-        return [masked[text] for text in texts]
+        if of_customers:
+            return list(map(hidden, texts))
+        different = set(texts)
+        masked = {text: self.masked(text) for text in self._suspects(different)}
+        return list(map(masked.get, texts, texts))
+
+    def _suspects(self, texts: set[str]) -> set[str]:
+        """Leaves out the texts that `masked` cannot change. Of a whole column, that is quick to tell for short ones."""
+        joined = "\n".join(texts)
+        if not joined.isascii() or joined.count("\n") != len(texts) - 1 or _ACCOUNT_IN_TEXT.search(joined):
+            return texts
+        # With a word and a whole number at most, a key could only be either one or the two together.
+        return {
+            text
+            for text, (word, number, rest) in zip(texts, _WORD_AND_NUMBER.findall(joined.lower()), strict=True)
+            if rest or word in self.keys or number in self.keys or word + number in self.keys
+        }
 
     def _places(self, text: str) -> list[tuple[int, int]]:
         """Where each customer starts and ends. The longest name wins."""

@@ -116,7 +116,7 @@ def rows_of(
         ]
         if len(effects) != batch.count:
             raise ValueError(f"batch {batch.id} has {len(effects)} of its {batch.count} postings")
-        yield from map(LedgerRow._make, zip(*columns, strict=False))
+        yield from map(tuple.__new__, repeat(LedgerRow), zip(*columns, strict=False))  # Quicker than `_make`.
 
 
 def posted_in(

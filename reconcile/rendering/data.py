@@ -6,6 +6,7 @@ Money, rates and kWh are plain signed decimal strings, never floats. A user's te
 import csv
 import io
 import json
+import re
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
@@ -17,12 +18,17 @@ Json = dict[str, object]
 Rows = Iterable[Sequence[object]]
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+_NEEDS_QUOTES = re.compile('[,"\r\n]')
+_NEEDS_CARE = re.compile(f"{_NEEDS_QUOTES.pattern}|\0[ {re.escape(''.join(_FORMULA_STARTS))}]")
 
 
 def money_string(cents: int | None) -> str | None:
     """Cents as dollars, such as -1250.75."""
     if cents is None:
         return None
+    if not -100 < cents < 100:  # Most amounts, by a quicker way.
+        digits = str(cents)
+        return f"{digits[:-2]}.{digits[-2:]}"
     digits = str(abs(cents)).zfill(3)
     return f"{'-' if cents < 0 else ''}{digits[:-2]}.{digits[-2:]}"
 
@@ -47,6 +53,16 @@ def csv_bytes(rows: Rows, continued: bool = False, separator: str = ",") -> byte
     stream = io.StringIO()
     csv.writer(stream, delimiter=separator).writerows(rows)
     return stream.getvalue().encode("utf-8" if continued else "utf-8-sig")
+
+
+def csv_cells(texts: Sequence[str], are_typed: bool) -> Sequence[str]:
+    """A column's texts as they stand between the commas. Most columns need no change, which one search shows."""
+    different = set(texts)
+    if not _NEEDS_CARE.search("\0" + "\0".join(different)):
+        return texts
+    cells = {text: as_text(text) if are_typed else text for text in different}
+    cells |= {text: '"' + cell.replace('"', '""') + '"' for text, cell in cells.items() if _NEEDS_QUOTES.search(cell)}
+    return list(map(cells.__getitem__, texts))
 
 
 def table_rows(table: Table) -> Iterator[Sequence[object]]:

@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 
 from reconcile.accounting.postings import LedgerRow
 from reconcile.accounting.units import plain, scaled
-from reconcile.rendering.data import Json, as_text, money_string
+from reconcile.rendering.data import Json, as_text, csv_bytes, csv_cells, money_string
 from reconcile.rendering.table import Column, Table, Value, money
 
 
@@ -67,6 +67,7 @@ POSTING_COLUMNS = (
 )
 
 
+_ROWS_AT_ONCE = 1_000
 _GETTERS = {column.key: column.value for column in POSTING_COLUMNS}
 _SPELLINGS = {column.key: _AS_DECIMAL_STRING[column.holds] for column in POSTING_COLUMNS if column.is_decimal}
 
@@ -88,6 +89,25 @@ def posting_rows(postings: Sequence[LedgerRow]) -> Iterator[Sequence[object]]:
 
     header = [column.csv_key or column.key for column in POSTING_COLUMNS]
     return chain([header], zip(*map(cells, POSTING_COLUMNS), strict=True))
+
+
+def _csv_cells(column: PostingColumn, postings: Sequence[LedgerRow]) -> Iterable[object]:
+    values: Iterable[Any] = map(column.value, postings)
+    if column.is_decimal:
+        values = map(_AS_DECIMAL_STRING[column.holds], values)
+    elif column.holds != "number":
+        return csv_cells(list(values), are_typed=column.holds == "text")
+    return ["" if value is None else value for value in values] if column.optional else values
+
+
+def posting_csv(postings: Sequence[LedgerRow]) -> bytes:
+    """`posting_rows` as a file, in half the time that the csv module takes to look at each character."""
+    line, parts = ",".join(["%s"] * len(POSTING_COLUMNS)) + "\r\n", [csv_bytes(posting_rows([]))]
+    for start in range(0, len(postings), _ROWS_AT_ONCE):
+        some = postings[start : start + _ROWS_AT_ONCE]
+        rows = zip(*(_csv_cells(column, some) for column in POSTING_COLUMNS), strict=True)
+        parts.append("".join(map(line.__mod__, rows)).encode())
+    return b"".join(parts)
 
 
 def postings_table(postings: Iterable[LedgerRow], kind_label: Callable[[str], str] = str) -> Table:

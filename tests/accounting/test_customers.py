@@ -1,4 +1,6 @@
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from reconcile.accounting.names import Customers, PackedKeys, customer_keys
 from reconcile.operations.masking import is_customer_row
@@ -50,3 +52,17 @@ def test_revenue_and_programs_rows_are_customers_and_costs_are_not():
     kinds = {"bgs_revenue": -1, "reconciliation_revenue": -1, "tou_refund": 1, "dcfc_plug_incentive": 1, "fees": -1}
     assert all(is_customer_row(kind, sign) for kind, sign in kinds.items())
     assert not any(is_customer_row(*kind) for kind in (("supplier_payment", 1), ("tranche_fee", -1), ("upkeep", 1)))
+
+
+PIECES = ("", "EV", "ev42", "Larch", "foods", "José", "acct", "0", "42", "12345678", "1.5", *" -_#/,\n\r")
+
+
+@given(st.lists(st.lists(st.sampled_from(PIECES), max_size=4).map("".join), max_size=3))
+def test_a_column_is_masked_as_each_of_its_texts_would_be(texts):
+    assert KNOWN.masked_column("reference", texts, of_customers=False) == list(map(KNOWN.masked, texts))
+
+
+@pytest.mark.parametrize("text", ["EV-0042", "INV 0012345678", "LarchFoods 7", "see larch foods", "acct 99887"])
+def test_a_customer_is_found_among_a_columns_plain_references(text):
+    plain, masked = KNOWN.masked_column("reference", ["DOC-0000007", text], of_customers=False)
+    assert plain == "DOC-0000007" and "****" in masked

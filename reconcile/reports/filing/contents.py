@@ -197,7 +197,8 @@ class CloseWithSettings:
             items += [item for item in then if not item.is_of_the_charge and (item.name, item.value) not in same]
             for item in items:
                 since = item.since if month == months[0] else month
-                found.setdefault((item.name, item.value, item.since), replace(item, since=since))
+                if (key := (item.name, item.value, item.since)) not in found:
+                    found[key] = replace(item, since=since)
         return list(found.values())
 
     @property

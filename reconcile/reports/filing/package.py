@@ -32,7 +32,7 @@ from reconcile.reports.filing.documents import pdf_files, word_sheets
 from reconcile.reports.filing.letter import word_letter
 from reconcile.reports.filing.public import NET, lone_amounts, public_filing
 from reconcile.reports.journal_columns import csv_to_load, description, entry_type, status
-from reconcile.reports.postings import posting_rows
+from reconcile.reports.postings import posting_csv
 from reconcile.reports.tranche_fee import tranche_fee_report
 from reconcile.reports.workbooks.journal import journal_workbook
 from reconcile.reports.workbooks.workpapers import extract_workbook, workpapers
@@ -152,7 +152,7 @@ PARTS = (
     Part(lambda filing: {"workpapers.xlsx": workpapers(filing)}, "both"),
     Part(_record_files, "both"),
     Part(_tranche_fee_files),
-    Part(lambda filing: {"posting-detail.csv": csv_bytes(posting_rows(filing.postings))}),
+    Part(lambda filing: {"posting-detail.csv": posting_csv(filing.postings)}),
     Part(lambda filing: journal_files(replace(filing.journal, copy_mark=filing.copy_mark))),
     Part(lambda filing: {"service-list.csv": service_list_csv(filing.parties)} if filing.parties else {}),
 )
@@ -211,7 +211,7 @@ def extract_files(extract: Extract) -> Files:
     files = {
         "roll-forward.xlsx": extract_workbook(extract),
         "roll-forward.csv": csv_bytes(roll_forward_rows(extract.roll_forward, extract.chart, extract.first_open)),
-        "posting-detail.csv": csv_bytes(posting_rows(extract.postings)),
+        "posting-detail.csv": posting_csv(extract.postings),
     }
     entry, hash = extract.head
     about: Json = {

@@ -2,13 +2,13 @@
 
 from dataclasses import asdict
 
-from reconcile.rendering.data import Json, csv_bytes
+from reconcile.rendering.data import Json
 from reconcile.rendering.sheets import LONGEST_LIST
 from reconcile.reports.filing.package import Files, review_json, with_manifest
 from reconcile.reports.month_end.contents import MonthPackage
 from reconcile.reports.month_end.sections import month_pdf
 from reconcile.reports.month_end.workbook import month_workbook
-from reconcile.reports.postings import posting_rows
+from reconcile.reports.postings import posting_csv
 
 
 def month_package_files(package: MonthPackage) -> Files:
@@ -16,7 +16,7 @@ def month_package_files(package: MonthPackage) -> Files:
     stem = "-".join(filter(None, ("month-end", package.record.name, package.mark)))
     files = {f"{stem}.pdf": month_pdf(package), f"{stem}.xlsx": month_workbook(package)}
     if len(package.postings) > LONGEST_LIST:  # The workbook then has only their totals.
-        files["posting-detail.csv"] = csv_bytes(posting_rows(package.postings))
+        files["posting-detail.csv"] = posting_csv(package.postings)
     about: Json = {
         "month": package.month,
         "deferral": package.record.deferral,

@@ -4,7 +4,8 @@ A list that is too long for a sheet is totaled or cut, and the sheet says where 
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import zip_longest
+from itertools import groupby, zip_longest
+from operator import attrgetter
 
 from reconcile.accounting.chart import Chart
 from reconcile.accounting.close import CloseRecord
@@ -86,9 +87,10 @@ def _totals(postings: Sequence[LedgerRow], by_file: bool = True) -> list[tuple[L
     Files are merged too, if the list is still too long.
     """
     groups: dict[tuple[Month, str, str, str, str, int], list[LedgerRow]] = {}
-    for row in postings:
-        file = (row.file, row.entry) if by_file else ("All files", 0)
-        groups.setdefault((row.posted_month, row.deferral, row.kind, row.interest_from or "", *file), []).append(row)
+    alike = attrgetter("posted_month", "deferral", "kind", "interest_from", "file", "entry")
+    for (month, deferral, kind, since, name, number), run in groupby(postings, alike):
+        file = (name, number) if by_file else ("All files", 0)
+        groups.setdefault((month, deferral, kind, since or "", *file), []).extend(run)
     if by_file and len(groups) > LONGEST_LIST:
         return _totals(postings, by_file=False)
     return [
