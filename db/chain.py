@@ -152,7 +152,7 @@ class Entry:
         return value
 
 
-_DECODED: LRUCache[str, Entry] = LRUCache(16_000_000, getsizeof=lambda entry: len(entry.body) + 1000)
+_DECODED: LRUCache[str, Entry] = LRUCache(10_000_000, getsizeof=lambda entry: len(entry.body) + 1000)
 _DECODED_LOCK = threading.Lock()
 _LARGEST_KEPT = 1_000_000
 

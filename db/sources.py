@@ -6,6 +6,7 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from functools import partial
+from io import BytesIO
 from typing import Any, NamedTuple
 
 from pydantic_core import from_json, to_json
@@ -19,6 +20,8 @@ from reconcile.accounting.interest import DAYS_TO_FIND_A_YIELD
 from reconcile.accounting.records import IDENTIFIED_TYPES, FigureSource, Record, RecordType, current_key
 from reconcile.accounting.units import Month
 from reconcile.errors import RUN_VERIFY, Refused
+
+_BYTES_AT_ONCE = 1 << 19
 
 
 class Source(NamedTuple):
@@ -59,10 +62,20 @@ def type_of(connection: Connection, source_id: int) -> str:
     return str(connection.scalar(select(SOURCE.c.type).where(SOURCE.c.id == source_id)))
 
 
+def _unpacked(packed: bytes) -> bytes:
+    """Works in steps, since `zlib.decompress` holds its result twice."""
+    unpacker, content = zlib.decompressobj(), BytesIO()
+    for start in range(0, len(packed), _BYTES_AT_ONCE):
+        content.write(unpacker.decompress(memoryview(packed)[start : start + _BYTES_AT_ONCE]))
+    if not unpacker.eof:
+        raise zlib.error("the file is cut short")
+    return content.getvalue()
+
+
 def kept_file(connection: Connection, sha256: str) -> bytes | None:
     """A file's bytes; None if the book no longer holds exactly those bytes."""
     try:
-        content = zlib.decompress(connection.scalar(select(FILE.c.content).where(FILE.c.sha256 == sha256)) or b"")
+        content = _unpacked(connection.scalar(select(FILE.c.content).where(FILE.c.sha256 == sha256)) or b"")
     except (zlib.error, TypeError):
         return None
     return content if hashlib.sha256(content).hexdigest() == sha256 else None

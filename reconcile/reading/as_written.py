@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import zlib
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
@@ -22,6 +23,7 @@ from reconcile.reading.sheets.sheets import Sheet, first_rows
 from reconcile.reading.sheets.text_files import split_lines
 
 _BLOCK_ROWS = 1_000
+_LONE_RETURN = re.compile(rb"\r(?!\n)")
 _QUOTE, _LINE_END = b'"\n'
 
 
@@ -114,7 +116,7 @@ def _workbook_blocks(sheet: Sheet, header_row: int) -> Iterator[tuple[bytes, int
 
 def _text_blocks(sheet: Sheet, header_row: int, block_bytes: int) -> Iterator[tuple[bytes, int]]:
     text, separator = sheet.text, str(sheet.separator)
-    if b"\r" in text:
+    if _LONE_RETURN.search(text):  # Windows' line ends are changed block by block, which saves a copy of the file.
         text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     stream = io.BytesIO(text)
     rows = split_lines(map(bytes.decode, stream), separator)
@@ -130,7 +132,7 @@ def _text_blocks(sheet: Sheet, header_row: int, block_bytes: int) -> Iterator[tu
                 if stream.tell() >= start + len(block):
                     break
             block = text[start : stream.tell()]
-        yield block, count
+        yield block.replace(b"\r\n", b"\n"), count
 
 
 def _count_rows(block: bytes, separator: str) -> int | None:

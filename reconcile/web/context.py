@@ -50,7 +50,7 @@ Tone = Literal["done", "note", "warning", "refused", "token"]
 RESULTS_KEPT = 400
 LARGE_BOOK_POSTINGS = 100_000
 """From this many, a close or a large download takes seconds, and is worth the start of a worker."""
-PAGES_BYTES = 32 * MEGABYTE
+PAGES_BYTES = 8 * MEGABYTE
 _SPELLINGS: Mapping[str, tuple[Callable[[str], str], ...]] = {
     "text/html": (escape, quote_plus),
     "application/json": (lambda text: json.dumps(text, ensure_ascii=False)[1:-1],),

@@ -18,7 +18,7 @@ from reconcile.web.rendering import download
 from reconcile.web.routing import Pages
 from reconcile.web.tables import page_of
 
-ROWS_KEPT = 300_000
+ROWS_KEPT = 30_000
 
 pages = Pages()
 
@@ -33,7 +33,7 @@ def list_of_reports(context: PageContext) -> Response:
 
 def _whole_reports() -> Memory[Report]:
     """The latest reports, within a budget of rows, so that turning a page does not build one again."""
-    return Memory(ROWS_KEPT, lambda report: 1_000 + sum(len(table.rows) for table in report.tables))
+    return Memory(ROWS_KEPT, lambda report: min(ROWS_KEPT, 1_000 + sum(len(table.rows) for table in report.tables)))
 
 
 def _by_service(query: Fields, parameters: Sequence[Parameter], services: Sequence[str]) -> dict[str, Any]:

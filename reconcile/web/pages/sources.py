@@ -10,14 +10,15 @@ from reconcile.web.context import Memory, PageContext, Site
 from reconcile.web.rendering import address, download
 from reconcile.web.routing import Pages
 
-OPEN_FILES_BYTES = 300 * MEGABYTE
+OPEN_FILES_BYTES = 20 * MEGABYTE
 NEIGHBORS = 10
 
 pages = Pages()
 
 
 def _open_files(_: Site) -> Memory[SourceFile]:
-    return Memory(OPEN_FILES_BYTES, lambda file: file.table.size)
+    """A file that is larger than the budget is kept alone, since opening it again would take more."""
+    return Memory(OPEN_FILES_BYTES, lambda file: min(OPEN_FILES_BYTES, file.table.size))
 
 
 def rows_around(context: PageContext, id: int, row: int | None, neighbors: int = 3) -> SourceRows | Refused:

@@ -95,5 +95,7 @@ CELLS = st.sampled_from(["", "a", '5" pipe', '"x,y"', '"x\ny"', '"x""\n""y"', ' 
 def test_rows_are_numbered_as_the_csv_module_counts_them_wherever_blocks_end(rows, block_bytes, end):
     text = "\n".join(["month,service,kind,amount", *map(",".join, rows)]) + end
     expected = list(enumerate(csv.reader(io.StringIO(text), skipinitialspace=True, strict=True), 1))[1:]
-    table = as_written.written_table(text.encode(), FILE_TYPES, ReadOptions(), None, block_bytes)
-    assert list(table.cells(range(50))) == expected
+    for line_end in (b"\n", b"\r\n", b"\r"):
+        content = text.encode().replace(b"\n", line_end)
+        table = as_written.written_table(content, FILE_TYPES, ReadOptions(), None, block_bytes)
+        assert list(table.cells(range(50))) == expected
