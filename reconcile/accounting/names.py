@@ -132,7 +132,7 @@ def _key(words: Sequence[str]) -> str:
     return reduce(_joined, map(_folded, words), "")
 
 
-def _account_keys(text: str) -> list[str]:
+def account_keys(text: str) -> list[str]:
     text = _MONTH_OR_DAY.sub("/", text)
     for separator in _BETWEEN_DIGITS:
         text = separator.sub("", text)
@@ -162,7 +162,7 @@ def customer_keys(chart: Chart, names: Iterable[str], references: Iterable[str] 
     labels = [_ORDINARY_WORDS, *SERVICE_NAMES, *SERVICE_NAMES.values(), *(kind.label for kind in chart.kinds.values())]
     named, ordinary = set(names), frozenset(_WORD.findall(" ".join(labels).lower()))
     keys = (key for name in named for key in _name_keys(name, ordinary))
-    return frozenset(chain(keys, *map(_account_keys, ["\n".join(named), *references])))
+    return frozenset(chain(keys, *map(account_keys, ["\n".join(named), *references])))
 
 
 _GROUPS = 1 << 15
@@ -183,8 +183,9 @@ class PackedKeys:
     def changed(self, added: Iterable[str], removed: Iterable[str] = ()) -> "PackedKeys":
         groups = list(self._groups)
         for key in added:
-            if f" {key} " not in groups[place := crc32(key.encode()) % _GROUPS]:
-                groups[place] += f"{key} "
+            group = groups[place := crc32(key.encode()) % _GROUPS]
+            if key not in group or f" {key} " not in group:  # The first test is quicker, and nearly always enough.
+                groups[place] = f"{group}{key} "
         for key in removed:
             place = crc32(key.encode()) % _GROUPS
             groups[place] = groups[place].replace(f" {key} ", " ")

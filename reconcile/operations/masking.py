@@ -16,7 +16,7 @@ from reconcile.accounting.charge import Charge
 from reconcile.accounting.chart import SUPPLIER_PAYMENT
 from reconcile.accounting.close import CloseRecord
 from reconcile.accounting.general_ledger import ReconcilingItem, TieOut
-from reconcile.accounting.names import HIDDEN, Customers, PackedKeys, customer_keys
+from reconcile.accounting.names import HIDDEN, Customers, PackedKeys, account_keys, customer_keys
 from reconcile.accounting.postings import Batch
 from reconcile.accounting.records import FigureSource
 from reconcile.reports.filing.contents import AnyReviewed, CloseWithSettings, Filing, InputFile
@@ -54,7 +54,7 @@ def _gathered(connection: Connection, batches: Sequence[Batch]) -> _Gathered:
     names = postings.different_texts(connection, own, "counterparty")
     references = postings.joined_texts(connection, own, "reference")
     customers = known.customers.changed(customer_keys(SCHEMA.chart, names))
-    customers = customers.changed(key for own in references for key in customer_keys(SCHEMA.chart, (), [own]))
+    customers = customers.changed(key for own in references for key in account_keys(own))
     suppliers = known.suppliers | customer_keys(
         SCHEMA.chart, postings.different_texts(connection, payments, "counterparty")
     )

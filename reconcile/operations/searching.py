@@ -19,7 +19,7 @@ from reconcile.accounting.names import Customers, fold, has_identifier, identifi
 from reconcile.accounting.postings import Batch
 from reconcile.reading.limits import MEGABYTE
 
-KEPT_BYTES = 40 * MEGABYTE
+KEPT_BYTES = 50 * MEGABYTE
 _APART = "\0"
 """No posting's text has one."""
 _NOT_IN_OUTLINE = bytes(set(range(1, 256)) - set(b"abcdefghijklmnopqrstuvwxyz123456789"))

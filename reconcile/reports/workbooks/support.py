@@ -89,7 +89,7 @@ def _totals(postings: Sequence[LedgerRow], by_file: bool = True) -> list[tuple[L
     groups: dict[tuple[Month, str, str, str, str, int], list[LedgerRow]] = {}
     alike = attrgetter("posted_month", "deferral", "kind", "interest_from", "file", "entry")
     for (month, deferral, kind, since, name, number), run in groupby(postings, alike):
-        file = (name, number) if by_file else ("All files", 0)
+        file: tuple[str, int] = (name, number) if by_file else ("All files", 0)
         groups.setdefault((month, deferral, kind, since or "", *file), []).extend(run)
     if by_file and len(groups) > LONGEST_LIST:
         return _totals(postings, by_file=False)
