@@ -201,6 +201,7 @@ class Database:
         self._lock = _ADVISORY_LOCK
         self._copy: sqlite_files.Copy | None = None
         self._prepare_copy: Callable[[Database], None] | None = None
+        self._begun: Connection | None = None
         self.if_damaged: Callable[[], Refused] | None = None
         """Once the ledger is known to have existed, gives the refusal for one that is lost or malformed."""
 
@@ -291,7 +292,19 @@ class Database:
                 pass
 
     @contextmanager
+    def one_reading(self) -> Iterator["Database"]:
+        """Yields the database for one thread, with all of its reads in one transaction. They see no later change."""
+        with self.reading() as connection:
+            same = copy(self)
+            same._begun = connection
+            yield same
+
+    @contextmanager
     def reading(self) -> Iterator[Connection]:
+        if self._begun:
+            with self._explained():
+                yield self._begun
+            return
         if self._file:
             begin = ("BEGIN", "PRAGMA schema_version")  # The first read takes the snapshot.
             with self._explained(), self._in_sqlite(self._file, self._readers, _A_PROGRAM, *begin) as connection:

@@ -32,7 +32,7 @@ def _row_damage(
     connection: Connection, table: Table, sealed: Mapping[int, _Row], name_of: Callable[[int], str]
 ) -> Iterator[Fault]:
     names = [str(column.name) for column in table.c]
-    stored, as_row = {row[0]: row for row in connection.execute(select(table)).all()}, itemgetter(*names)
+    stored, as_row = {row[0]: row for row in map(tuple, connection.execute(select(table)).all())}, itemgetter(*names)
     for id, row in sealed.items():
         if (found := stored.get(id)) is None:
             yield Fault(f"{name_of(id)} was deleted.", code="row_deleted")

@@ -155,9 +155,12 @@ def run_close(args: Namespace) -> None:
     book = book_of(args)
     if any((book.folder / INBOX / REJECTED).glob("*")):
         notify(inbox_holds(book, current_ledger(book).group(args.deferral)).warnings, "Warning")
-    closed = preview(book, request, args.out, detail=False) if args.preview else close(book, request)
+    made = None if args.preview else close(book, request)
+    with book.one_reading() as as_it_is:
+        closed = made or preview(as_it_is, request, args.out, detail=False)
+        unconfirmed = assumed(as_it_is, args.deferral, args.effective, request.filed)
     filing, remark = closed.filing, tell if args.json else say
-    for line in assumed_lines(assumed(book, args.deferral, args.effective, request.filed)):
+    for line in assumed_lines(unconfirmed):
         remark(line)
     if stops := [stop.message for stop in filing.record.stops]:
         accepted = filing.record.accepted

@@ -1,6 +1,7 @@
 """`reconcile status`: the last close, the next one, the month end, and whatever waits for a person."""
 
 from argparse import Namespace
+from datetime import date
 
 from reconcile.accounting.deferral_group import DeferralGroup
 from reconcile.accounting.settings import BackupTerms
@@ -139,7 +140,11 @@ def _say_backups(book: Book, terms: BackupTerms) -> None:
 
 
 def run_status(args: Namespace) -> None:
-    book, day = book_of(args), args.today or today()
+    with book_of(args).one_reading() as book:
+        _say_status(args, book, args.today or today())
+
+
+def _say_status(args: Namespace, book: Book, day: date) -> None:
     found, *others = [status(book, day, args.deferral)] if args.deferral else statuses(book, day)
     group, due = found.group, found.due
     cycle, option = due.cycle, f" --deferral {args.deferral}" if args.deferral else ""

@@ -4,7 +4,7 @@ import getpass
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
 from functools import cache, partial
 from pathlib import Path
@@ -172,6 +172,12 @@ class Book:
             yield session
             if self.before_commit:
                 self.before_commit(connection)
+
+    @contextmanager
+    def one_reading(self) -> Iterator["Book"]:
+        """For a command that asks several things and changes nothing. The ledger is read once, as of one moment."""
+        with self.database.one_reading() as database:
+            yield replace(self, database=database)
 
     @contextmanager
     def reading(self) -> Iterator[Session]:
