@@ -6,12 +6,15 @@ import time
 from argparse import ArgumentParser
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.aged import EFFECTIVE, OPEN, POSTINGS, REASON, make_book, write
+from benchmarks.aged import EFFECTIVE, OPEN, POSTINGS, PREPARER, REASON, make_book, write
 from benchmarks.books import WITHOUT_A_BOOK
 from benchmarks.timing import timed
+from db.accounts import account
+from reconcile.operations.accounts.accounts import make_token
 from reconcile.operations.book.book import open_book
 from reconcile.operations.importing.importing import ImportOptions, import_files
 
@@ -24,9 +27,17 @@ _LINEAR = 5
 Seconds = Mapping[str, float]
 
 
-def _run(folder: Path, *arguments: object, says: str = "") -> float:
+def _run(folder: Path, *arguments: object, says: str = "", token: str = "") -> float:
     command = sys.executable, "-m", "reconcile", *arguments, "--book", folder
-    return timed(*command, says=says, environment=WITHOUT_A_BOOK).seconds
+    return timed(*command, says=says, environment={**WITHOUT_A_BOOK, "RECONCILE_TOKEN": token}).seconds
+
+
+def _preparer_token(folder: Path) -> str:
+    """Empty for a book without accounts."""
+    book = open_book(folder)
+    with book.database.reading() as connection:
+        preparer = account(connection, name=PREPARER)
+    return make_token(book, preparer, "The benchmark", "admin") if preparer else ""
 
 
 def _copy(book: Path, work: Path) -> Path:
@@ -44,15 +55,16 @@ def _write_files(work: Path) -> list[Path]:
 
 def _commands(folder: Path, closes: int, file: Path) -> Seconds:
     today, close = ("--today", OPEN[-1].plus(1).first_day), ("close", "--effective", EFFECTIVE, "--accept", REASON)
-    _run(folder, "run-due", *today)
+    run = partial(_run, folder, token=_preparer_token(folder))
+    run("run-due", *today)
     return {
-        "`verify`": _run(folder, "verify", says=f"Recomputed {4 * closes} closes"),
-        "`status`": _run(folder, "status"),
-        "A scheduler pass with nothing new": _run(folder, "run-due", *today),
-        "An import": _run(folder, "import", file, says=f" {_ROWS} "),
-        "A preview": _run(folder, *close, "--preview"),
-        "A month's close, with its package": _run(folder, "close-month", "--month", OPEN[0], "--accept", REASON),
-        "A close, with its package": _run(folder, *close, "--confirm"),
+        "`verify`": run("verify", says=f"Recomputed {4 * closes} closes"),
+        "`status`": run("status"),
+        "A scheduler pass with nothing new": run("run-due", *today),
+        "An import": run("import", file, says=f" {_ROWS} "),
+        "A preview": run(*close, "--preview"),
+        "A month's close, with its package": run("close-month", "--month", OPEN[0], "--accept", REASON),
+        "A close, with its package": run(*close, "--confirm"),
     }
 
 
@@ -80,20 +92,27 @@ def _table(unit: str, seconds: Mapping[int, Seconds], targets: Mapping[str, floa
         yield f"| {step} | {less[step]:.2f} s | {more[step]:.2f} s | {ratio:.2f} | {target} |"
 
 
+def _closes_table(unit: str, books: Mapping[int, Path], work: Path, file: Path) -> Iterator[str]:
+    runs = [{n: _commands(_copy(book, work), n, file) for n, book in books.items()} for _ in range(RUNS)]
+    quickest = {n: {step: min(run[n][step] for run in runs) for step in runs[0][n]} for n in CLOSES}
+    return _table(unit, quickest, _TARGETS)
+
+
 def main() -> None:
     parser = ArgumentParser(description=__doc__)
     parser.add_argument("--books", type=Path, help="keep the books in this folder, or use those that it has")
     args = parser.parse_args()
     with TemporaryDirectory() as temporary:
         work = Path(temporary)
-        books, files = {closes: (args.books or work) / f"closes-{closes}" for closes in CLOSES}, _write_files(work)
+        plain, approved = ({n: (args.books or work) / f"{name}-{n}" for n in CLOSES} for name in ("closes", "approved"))
+        files = _write_files(work)
         with ProcessPoolExecutor() as processes:
-            for made in [processes.submit(make_book, book, n) for n, book in books.items() if not book.exists()]:
+            wanted = ((book, n, books is approved) for books in (plain, approved) for n, book in books.items())
+            for made in [processes.submit(make_book, *own) for own in wanted if not own[0].exists()]:
                 made.result()
-        runs = [{n: _commands(_copy(book, work), n, files[0]) for n, book in books.items()} for _ in range(RUNS)]
-        quickest = {n: {step: min(run[n][step] for run in runs) for step in runs[0][n]} for n in CLOSES}
-        print(*_table("closes", quickest, _TARGETS), "", sep="\n", flush=True)
-        imports = {count: _imports(books[CLOSES[0]], work, files[:count]) for count in FILES}
+        for unit, books in (("closes", plain), ("approved closes", approved)):
+            print(*_closes_table(unit, books, work, files[0]), "", sep="\n", flush=True)
+        imports = {count: _imports(plain[CLOSES[0]], work, files[:count]) for count in FILES}
         print(*_table("files", imports, dict.fromkeys(imports[FILES[0]], _LINEAR)), sep="\n")
 
 

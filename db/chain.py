@@ -15,7 +15,7 @@ from pydantic import BaseModel, ConfigDict
 from pydantic_core import from_json
 from sqlalchemy import Connection, Select, select
 
-from db.reading_once import Growing, kept
+from db.reading_once import Growing, already_kept, kept
 from db.schema import ENTRY, NEWER_RELEASE
 from reconcile.errors import RUN_VERIFY, Refused
 from reconcile.people import Actor
@@ -179,8 +179,12 @@ def _query(*types: EntryType, before: int | None = None) -> Select[Any]:
 
 def entries(connection: Connection, *types: EntryType, before: int | None = None) -> list[Entry]:
     """In order; of every type unless some are named."""
-    own = kept(connection, (ENTRY, types), lambda: Growing(_query(*types), _entries_of))
-    found = own.read(connection, before)
+
+    def reader() -> Growing[Entry]:
+        every: Growing[Entry] = already_kept(connection, (ENTRY, ())) or Growing(_query(), _entries_of)
+        return every.narrowed(_query(*types), lambda entry: entry.type in types)
+
+    found = kept(connection, (ENTRY, types), reader).read(connection, before)
     return list(found if before is None else found[: bisect_left(found, before, key=lambda entry: entry.id)])
 
 

@@ -4,6 +4,7 @@ What it has read cannot go stale: the tables only grow, in order of id, and it i
 """
 
 from collections.abc import Callable, Hashable, Sequence
+from copy import copy
 from typing import Any, Generic, TypeVar
 from weakref import WeakKeyDictionary
 
@@ -24,6 +25,12 @@ def kept(connection: Connection, key: Hashable, make: Callable[[], Value]) -> Va
         own[key] = make()
     value: Value = own[key]
     return value
+
+
+def already_kept(connection: Connection, key: Hashable) -> Any:
+    """None unless the transaction has such a value."""
+    transaction = connection.get_transaction()
+    return _KEPT.get(transaction, {}).get(key) if transaction else None
 
 
 def wants_rows_at_once(connection: Connection) -> bool:
@@ -48,6 +55,12 @@ class Growing(Generic[Value]):
         self._values: list[Value] = []
         self._last_id: int | None = None
         self._last_entry: int | None = None
+
+    def narrowed(self, query: Select[Any], keep: Callable[[Value], bool]) -> "Growing[Value]":
+        """For a query that gives those of this one's results which `keep` accepts. It fetches none of them again."""
+        part = copy(self)
+        part._query, part._values = query, list(filter(keep, self._values))
+        return part
 
     def read(self, connection: Connection, before: int | None = None) -> Sequence[Value]:
         """Fetches only new rows, and none if it already has all that came `before` an entry. It may return more."""

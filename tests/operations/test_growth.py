@@ -52,6 +52,7 @@ def counting():
     try:
         with (
             mock.patch.object(chain, "from_json", counted("entries parsed", chain.from_json)),
+            mock.patch.object(chain, "_entry_of", counted("entries fetched", chain._entry_of)),
             mock.patch.object(sources, "from_json", counted("records parsed", sources.from_json)),
             mock.patch.object(Accruals, "add", counted("months rolled", Accruals.add)),
             mock.patch.object(postings, "postings", counted("batches read", postings.postings)),
@@ -97,6 +98,27 @@ def test_a_command_asks_an_old_book_no_more_than_a_young_one(aged, command, monk
         assert work[-1]["entries parsed"] <= len(stored_entries(desk)) + 3  # One that it adds is also read back.
     young, old = work
     assert 0 < old["queries"] <= young["queries"] and old["batches read"] <= young["batches read"]
+
+
+@pytest.mark.slow
+def test_a_book_with_approval_verifies_and_each_look_at_it_fetches_an_entry_about_once(tmp_path):
+    make_book((desk := Desk(tmp_path)).folder, YOUNG, approval=True)
+    desk("verify")
+    assert all(
+        close.content["approval"] for close in stored_entries(desk, "close") + stored_entries(desk, "close month")
+    )
+    for command in (("status",), ("close", "--effective", EFFECTIVE, "--preview")):
+        assert 0 < work_of(desk, *command)["entries fetched"] <= 1.2 * len(stored_entries(desk))
+
+
+def test_one_reading_keeps_its_moment_while_the_book_changes(worked):
+    with (book := open_book(worked.folder)).one_reading() as held:
+        before = len(stored_entries(worked))
+        worked("import", worked.file("more.csv", POSTINGS, "2025-04,RSCP,admin_cost,12.34,,,More"))
+        with held.reading() as then, book.reading() as now:
+            assert [len(chain.entries(own.connection)) for own in (then, now)] == [before, before + 1]
+            imports = [len(chain.entries(own.connection, "import")) for own in (then, now)]
+            assert imports == [len(stored_entries(worked, "import")) - 1, len(stored_entries(worked, "import"))]
 
 
 def _forge(desk, entry, old, new):

@@ -173,7 +173,7 @@ def draft_filing(
 ) -> Filing:
     """Gathers a draft from the deferrals as they are before the close. `entry` is the close's own, if it is stored.
 
-    Without `detail` it lists no postings, which is far quicker in a large book, and is not fit for a package.
+    Without `detail` it lists no postings or files, which is far quicker in a large book, and is not fit for a package.
     """
     cycle, earlier = record.close.cycle, closes_in_effect(connection, record.close.deferral, entry)
     customers = known_customers(connection, entry) if detail else Customers()
@@ -191,7 +191,7 @@ def draft_filing(
         estimates=_estimates(connection, group, record, customers),
         tie_out=[line for line in tie_out(locked) if line.month <= cycle.through],
         journal=journal_of(locked, cycle.window, exported_entries(connection, entry), journal, postings, "DRAFT"),
-        inputs=[*input_files(connection, entry), *([_listed(letter)] if letter else ())],
+        inputs=[*input_files(connection, entry), *([_listed(letter)] if letter else ())] if detail else [],
         letter=template_in_use(connection, record.close.deferral, entry),
         templates=templates,
         previous_templates=kept_templates(connection, issued[-1].entry) if issued else None,
