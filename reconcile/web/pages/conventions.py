@@ -5,9 +5,9 @@ from starlette.responses import Response
 from reconcile.accounting.conventions.search import match_settings
 from reconcile.accounting.units import Month
 from reconcile.errors import Refused
-from reconcile.operations.conventions.assumed import Assumed, assumed, confirm_settings, in_words, setting_title
+from reconcile.operations.conventions.assumed import Assumed, assumed_in, confirm_settings, in_words, setting_title
 from reconcile.operations.conventions.matching import apply_match, key_of, match_report
-from reconcile.operations.reporting import FORMATS
+from reconcile.operations.reporting import FORMATS, OpenBook
 from reconcile.web.context import PageContext
 from reconcile.web.rendering import report_download
 from reconcile.web.routing import Pages
@@ -16,7 +16,16 @@ pages = Pages()
 
 
 def still_assumed(context: PageContext, deferral: str | None, effective: Month | None = None) -> Assumed:
-    return context.remember(("assumed", deferral, effective), lambda: assumed(context.book, deferral, effective))
+    """The overview and the page of the close that it shows share one result."""
+
+    def on(month: Month | None) -> Assumed:
+        def work(opened: OpenBook) -> Assumed:
+            return assumed_in(opened.connection, opened.ledger, deferral, month)
+
+        return context.remember(("assumed", deferral, month), lambda: context.read(work))
+
+    shown = (usual := on(None)).effects
+    return usual if shown and shown.close.cycle.effective == effective else on(effective)
 
 
 @pages.get("/settings/match", "viewer")
