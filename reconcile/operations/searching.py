@@ -4,6 +4,7 @@ import re
 import sys
 import threading
 import unicodedata
+import zlib
 from array import array
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -19,7 +20,7 @@ from reconcile.accounting.names import Customers, fold, has_identifier, identifi
 from reconcile.accounting.postings import Batch
 from reconcile.reading.limits import MEGABYTE
 
-KEPT_BYTES = 50 * MEGABYTE
+KEPT_BYTES = 64 * MEGABYTE
 _APART = "\0"
 """No posting's text has one."""
 _NOT_IN_OUTLINE = bytes(set(range(1, 256)) - set(b"abcdefghijklmnopqrstuvwxyz123456789"))
@@ -63,7 +64,8 @@ def _outline(text: str) -> bytes:
 class _Texts(NamedTuple):
     """The different texts of one column of a batch, with the number and the total of the postings that have each."""
 
-    joined: str
+    packed: bytes
+    """Joined and compressed."""
     outlines: bytes
     counts: Sequence[int] | None
     """None if each has one."""
@@ -100,7 +102,8 @@ def _texts(connection: Connection, batch: Batch, column: str, is_hidden: bool) -
         for cell, amount in zip(cells, cents, strict=True):
             totals[cell] += amount
         cells, counts, cents = list(counted), array("q", counted.values()), list(totals.values())
-    return _Texts(joined := _APART.join(cells), _outline(joined), counts, array("q", cents))
+    joined = _APART.join(cells)
+    return _Texts(zlib.compress(joined.encode(), 1), _outline(joined), counts, array("q", cents))
 
 
 class TextSearch:
@@ -122,7 +125,7 @@ class TextSearch:
         masks = None if is_hidden else self._masking
         if not (places := texts.places(self._outline_beside_masks if masks else self._outline)):
             return None, []
-        cells = list(map(texts.joined.split(_APART).__getitem__, places))
+        cells = list(map(zlib.decompress(texts.packed).decode().split(_APART).__getitem__, places))
         cells = masks.masked_column(self._column, cells, False) if masks else cells
         return texts, list(compress(places, map(self._test, cells)))
 
