@@ -53,7 +53,7 @@ class Form(Generic[Live]):
 
     @classmethod
     def modernized(cls, stored: Any) -> Any:
-        """Converts what an earlier release stored in another shape."""
+        """Converts what an earlier release stored in another shape. It gets only what cannot be read as it is."""
         return stored
 
     @classmethod
@@ -88,7 +88,8 @@ class Form(Generic[Live]):
             slots="__slots__" in vars(live),
         )
         if "modernized" in vars(cls):
-            schema = core_schema.no_info_before_validator_function(cls.modernized, schema)
+            earlier = core_schema.no_info_before_validator_function(cls.modernized, schema)
+            schema = core_schema.union_schema([schema, earlier], mode="left_to_right")
         dumping = core_schema.plain_serializer_function_ser_schema(dump, return_schema=keys)
         # With a name, it is built once, wherever it is nested.
         return cast(CoreSchema, {**schema, "serialization": dumping, "ref": f"{cls.__module__}.{cls.__qualname__}"})

@@ -94,7 +94,7 @@ def rows_of(
     connection: Connection, batches: Sequence[Batch], customers: Customers | None = None
 ) -> Iterator[LedgerRow]:
     """Read the batches' postings, masking any `customers`. A preparer can still find one by posting number."""
-    files = sources.sources(connection)
+    files = sources.sources(connection) if batches else {}
     for batch in _in_order(batches):
         run, note, file = postings.postings(connection, batch), note_of(batch), files[batch.source_id]
         is_computed = file.type != "postings"  # Its formula is stored where a row has its memo.

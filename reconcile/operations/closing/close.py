@@ -289,6 +289,7 @@ def preview(book: Book, request: CloseRequest, out: Path | None = None, detail: 
     detail = detail or out is not None
     with book.reading() as session:
         connection, seen, doubts = session.connection, None, []
+        chain.entries(connection)  # The check of the audit trail needs them all, and then no type is fetched again.
         if stored := _already_made(connection, request):
             filing = stored_filing(connection, stored, as_draft=True)
         else:
