@@ -56,6 +56,24 @@ def test_the_model_loads_none_of_the_product():
 
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
+def test_a_server_that_does_not_start_fails_its_own_book_and_the_next_still_runs(tmp_path):
+    (tmp_path / "initdb").write_text("#!/bin/sh\nexit 1\n")
+    (tmp_path / "initdb").chmod(0o755)
+    options = ["--seed=7", "--years=4", "--faults=0", "--longest=1", "--no-full-disks", "--book=2", "--book=3"]
+    ran = subprocess.run(
+        [sys.executable, "-m", "scripts.simulation", *options],
+        cwd=ROOT,
+        env={**os.environ, "PATH": str(tmp_path)},
+        capture_output=True,
+        text=True,
+    )
+    assert ran.returncode == 1
+    assert "Seed 7, book 2, on PostgreSQL, FAILED" in ran.stderr and "Seed 7, book 3, on SQLite, passed" in ran.stderr
+    assert "1 of 2. Their years: 1," in ran.stdout and ran.stdout.endswith("--no-full-disks --book 2\n")
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 @pytest.mark.parametrize(("on", "seed"), [("sqlite", 8), ("postgresql", 17)])
 def test_a_year_with_faults(on, seed, tmp_path):
     """The first seed's book has the scheduler and its backups, and the second's requires approval."""

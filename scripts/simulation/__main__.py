@@ -14,8 +14,10 @@ import pkgutil
 import sys
 import tempfile
 import time
+import traceback
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from importlib import import_module
 from itertools import cycle
 from pathlib import Path
@@ -52,8 +54,11 @@ def _load() -> None:
 
 def _run(task: tuple[Plan, Path]) -> tuple[Plan, Result]:
     plan, root = task
-    root.mkdir()
-    return plan, run_book(plan, root)
+    try:
+        root.mkdir()
+        return plan, run_book(plan, root)
+    except Exception:  # The other books go on.
+        return plan, Result(failure=f"its disk or its server:\n{traceback.format_exc()}")
 
 
 def _table(done: Sequence[tuple[Plan, Result]]) -> Iterator[str]:
@@ -69,14 +74,14 @@ def _table(done: Sequence[tuple[Plan, Result]]) -> Iterator[str]:
         yield f"| {title} | {' | '.join(f'{counts[column]:,}' for column in columns)} |"
 
 
-def _repeating(args: argparse.Namespace, plan: Plan) -> str:
+def _repeating(args: argparse.Namespace, *books: int) -> str:
     options = [
         f"--{own} {getattr(args, own)}"
         for own in ("seed", "years", "faults", "longest", "engine")
         if vars(args)[own] is not None
     ]
-    options += ["--no-full-disks"] * args.no_full_disks
-    return f"python -m scripts.simulation {' '.join(options)} --book {plan.number} --verbose"
+    options += ["--no-full-disks"] * args.no_full_disks + [f"--book {number}" for number in books]
+    return f"python -m scripts.simulation {' '.join(options)}"
 
 
 def main() -> int:
@@ -94,6 +99,7 @@ def main() -> int:
         parser.error("there is no such book")
     _load()
     with (
+        suppress(KeyboardInterrupt),  # The table then has the books that finished.
         tempfile.TemporaryDirectory(prefix="reconcile-simulation-") as folder,
         multiprocessing.get_context("fork").Pool(
             min(len(plans), len(os.sched_getaffinity(0))),
@@ -107,17 +113,21 @@ def main() -> int:
             done.append((plan, result))
             about = f"Seed {plan.seed}, book {plan.number}, on {ENGINES[plan.engine]}"
             if result.failure:
-                print(f"{about}, FAILED at {result.failure}\nTo repeat it: {_repeating(args, plan)}", file=sys.stderr)
+                again = f"To repeat it: {_repeating(args, plan.number)} --verbose"
+                print(f"{about}, FAILED at {result.failure}\n{again}", file=sys.stderr)
             else:
-                print(f"{about}, passed after {time.monotonic() - began:.0f} s.", file=sys.stderr)
-    failed, faults = sum(bool(result.failure) for _, result in done), sum(result.faults for _, result in done)
-    years = [plan.years for plan in plans]
-    print(*_table(done), sep="\n")
+                size = f"{plan.years} years and {result.faults} faults"
+                print(f"{about}, passed {size} after {time.monotonic() - began:.0f} s.", file=sys.stderr)
+    passed = [(plan, result) for plan, result in done if not result.failure]
+    years, faults = [plan.years for plan, _ in passed], sum(result.faults for _, result in passed)
+    print(*_table(passed), sep="\n")
     print(
-        f"\nSeed {args.seed}. Books: {len(plans)}. Years: {sum(years)}, of which {max(years)} in one book. "
-        f"Faults: {faults:,}. Books that failed: {failed}. Seconds: {time.monotonic() - began:,.0f}."
+        f"\nSeed {args.seed}. Books that passed: {len(passed)} of {len(plans)}. Their years: {sum(years)}, of which "
+        f"{max(years, default=0)} in one book. Their faults: {faults:,}. Seconds: {time.monotonic() - began:,.0f}."
     )
-    return int(failed > 0)
+    if left := sorted({plan.number for plan in plans} - {plan.number for plan, _ in passed}):
+        print(f"To run the others: {_repeating(args, *left)}")
+    return int(bool(left))
 
 
 if __name__ == "__main__":

@@ -28,6 +28,7 @@ from reconcile.people import Role
 from scripts.simulation.model import MONTH, SERVICES, File, Item, Model, first_day, name
 
 PREPARER, APPROVER = "analyst", "controller"
+UNEXPECTED = "unexpected"
 _ROLES: Mapping[str, Role] = {APPROVER: "admin", PREPARER: "approver"}
 _POSTINGS = "month,service,kind,amount,reference"
 
@@ -195,8 +196,10 @@ class Desk:
         self.command(answer, str(self._latest("request")))
 
     def run_due(self) -> None:
-        """A job's failure counts as a refusal. Its reminders do not."""
-        for result in _scheduler(self.folder).run_due(self.day):
-            if (result.topic or "").startswith("failed "):
-                _scheduler.cache_clear()  # Or it would wait some real minutes before it tried again.
-                raise Refused(f"{result.name}: {result.detail}", code=str(result.topic).split()[1])
+        """A job's failure counts as a refusal. Its reminders do not. An explained failure hides no unexpected one."""
+        results = _scheduler(self.folder).run_due(self.day)
+        if failed := [result for result in results if (result.topic or "").startswith("failed ")]:
+            _scheduler.cache_clear()  # Or it would wait some real minutes before it tried again.
+            codes = [str(result.topic).split()[1] for result in failed]
+            said = "\n".join(f"{result.name}: {result.detail}" for result in failed)
+            raise Refused(said, code=UNEXPECTED if UNEXPECTED in codes else codes[0])

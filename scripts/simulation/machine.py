@@ -60,7 +60,7 @@ class Server:
 
     def __init__(self, folder: Path) -> None:
         if (programs := server_programs()) is None:
-            raise SystemExit("PostgreSQL's initdb is not installed. Install it, or give --engine sqlite.")
+            raise RuntimeError("PostgreSQL's initdb is not installed. Install it, or give --engine sqlite.")
         self._programs, self._folder = programs, folder
         self._user = "nobody" if os.geteuid() == 0 else None  # PostgreSQL refuses to run as root.
         folder.mkdir()
@@ -71,7 +71,7 @@ class Server:
             self._port = probe.getsockname()[1]
         self._process = self._run("initdb", "-U", "postgres", "-A", "trust", "-E", "UTF8", "--locale=C", "--no-sync")
         if self._process.wait():
-            raise SystemExit("PostgreSQL's initdb failed.")
+            raise RuntimeError("PostgreSQL's initdb failed.")
 
     def _run(self, program: str, *arguments: str) -> subprocess.Popen[bytes]:
         command, nowhere = [str(self._programs / program), "-D", str(self._folder), *arguments], subprocess.DEVNULL

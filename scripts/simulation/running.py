@@ -16,7 +16,7 @@ from random import Random
 from reconcile.errors import Refused
 from reconcile.operations.book.book import open_book
 from scripts.simulation.checks import Failure, Reading, check_finished, check_in_full, check_verifies, require
-from scripts.simulation.desk import Desk
+from scripts.simulation.desk import UNEXPECTED, Desk
 from scripts.simulation.machine import Disk, Server, own_server
 from scripts.simulation.model import Model, Refusal, first_day
 from scripts.simulation.office import BACKUP, DROP, MANUAL, PASS, RESTORE, Office, Step, new_model
@@ -27,7 +27,6 @@ from scripts.simulation.worker import (
     REMOVE,
     RENAME,
     STATEMENT,
-    UNEXPECTED,
     WRITE,
     Outcome,
     Point,
@@ -88,6 +87,7 @@ class _Run:
         self._points: defaultdict[str, list[Counter[str]]] = defaultdict(list)
         """By kind of step, what each earlier one passed."""
         self._newest_backup: Path | None = None
+        self._at_last_pass = model
         self.workers, self.number, self.doing = (Worker(), Worker()), 0, "setting up"
 
     def run(self) -> None:
@@ -152,6 +152,8 @@ class _Run:
         require(made, "The scheduler has no backup.")
         is_new, self._newest_backup = made[-1] != self._newest_backup, made[-1]
         require(is_new or model.first_open == was.first_open, "The pass closed, and made no backup.")
+        has_changed, self._at_last_pass = model.postings != self._at_last_pass.postings, model
+        require(is_new or not (has_changed and is_undisturbed), "The day's first pass did not back up new postings.")
         if is_new and is_undisturbed:
             self._office.backups[made[-1]] = model
 

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import Engine, Pool, event
 
 from reconcile.errors import Refused, unusable_file
-from scripts.simulation.desk import Desk
+from scripts.simulation.desk import UNEXPECTED, Desk
 
 STATEMENT, COMMIT, COMMITTED, WRITE, RENAME, REMOVE, LOCK = (
     "writing statement",
@@ -27,8 +27,7 @@ STATEMENT, COMMIT, COMMITTED, WRITE, RENAME, REMOVE, LOCK = (
     "removal",
     "request for a lock",
 )
-UNEXPECTED = "unexpected"
-_HUNG_SECONDS = 900
+_HUNG_SECONDS = 300
 
 Action = Callable[[Desk], object]
 
