@@ -3,14 +3,18 @@
 import os
 import subprocess
 import sys
+from contextlib import suppress
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 from fractions import Fraction
 from pathlib import Path
+from random import Random
 
 import pytest
 
-from scripts.simulation.model import CHARGE, PRESETS, SERVICES, Billed, File, Item, Model
+from scripts.simulation.desk import Desk
+from scripts.simulation.model import CHARGE, PRESETS, SERVICES, Billed, File, Item, Model, Refusal, first_day, month_of
+from scripts.simulation.office import RESTORE, Office, new_model
 from tests.support import needs_program
 
 ROOT = Path(__file__).parents[1]
@@ -52,6 +56,24 @@ def test_the_model_gives_the_worked_stay(june):
 def test_the_model_loads_none_of_the_product():
     code = "import sys, scripts.simulation.model; sys.exit(bool({'reconcile', 'db', 'jobs'} & sys.modules.keys()))"
     assert subprocess.call([sys.executable, "-c", code], cwd=ROOT) == 0
+
+
+@pytest.mark.slow
+def test_a_long_book_goes_on_closing_after_its_restores(tmp_path):
+    """The model alone takes the steps."""
+    model = new_model(chance := Random("steps 2 1"))
+    desk = Desk(tmp_path, first_day(model.terms.first_month))
+    desk.confirm_restore = lambda: None
+    office, end, restores = Office(chance, desk, model, backups_a_year=0.1), desk.day + timedelta(30 * 365), 0
+    (tmp_path / "by-hand").mkdir()
+    while desk.day < end:
+        for step in office.visit():
+            for path in office.backups:
+                path.touch()
+            restores += step.kind == RESTORE
+            with suppress(Refusal):
+                office.model = step.effect(office.model)
+    assert restores and office.model.next_effective > month_of(end) - 24
 
 
 @pytest.mark.slow

@@ -82,7 +82,8 @@ class Server:
 
     def start(self) -> None:
         """Starts it unless it is running, and waits until it has recovered."""
-        settings = ("listen_addresses=127.0.0.1", "unix_socket_directories=", "fsync=off", "autovacuum=off")
+        settings = ["listen_addresses=127.0.0.1", "unix_socket_directories=", "fsync=off", "autovacuum=off"]
+        settings += ["shared_buffers=16MB", "max_connections=40", "jit=off"]  # It then starts and forks faster.
         for _ in range(6000):
             if self._process.poll() is not None:
                 self._process = self._run("postgres", f"--port={self._port}", *(f"--{one}" for one in settings))

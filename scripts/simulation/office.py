@@ -327,13 +327,17 @@ class Office:
         yield Step(BACKUP, _command("backup", "--out", str(path)), lambda model: model)
         self.backups[path] = model
 
+    def _usable_backups(self) -> list[tuple[Path, Model]]:
+        """Up to a year and a half old. An older one would leave months that no forecast covers, and so no close."""
+        today = month_of(self._desk.day), SERVICES[0]
+        return [(path, model) for path, model in self.backups.items() if path.exists() and today in model.forecast]
+
     def _restore(self) -> Steps:
         """The book is lost. The model goes back with it, and the calendar does not."""
-        self.backups = {path: model for path, model in self.backups.items() if path.exists()}
-        if not self.backups:
+        if not self._usable_backups():
             yield from self._back_up()
             yield from self._add_fee()
-        path, model = self._chance.choice([*self.backups.items()][-2:])
+        path, model = self._chance.choice(self._usable_backups()[-2:])
         yield Step(RESTORE, _command("restore", str(path)), lambda _: model)
         self._desk.confirm_restore()
         for what in (MONTH, CHARGE):

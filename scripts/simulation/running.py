@@ -18,7 +18,7 @@ from reconcile.operations.book.book import open_book
 from scripts.simulation.checks import Failure, Reading, check_finished, check_in_full, check_verifies, require
 from scripts.simulation.desk import UNEXPECTED, Desk
 from scripts.simulation.machine import Disk, Server, own_server
-from scripts.simulation.model import Model, Refusal, first_day
+from scripts.simulation.model import Model, Refusal, first_day, month_of
 from scripts.simulation.office import BACKUP, DROP, MANUAL, PASS, RESTORE, Office, Step, new_model
 from scripts.simulation.worker import (
     COMMIT,
@@ -41,6 +41,7 @@ _PLACES = {
     CRASH: (STATEMENT, COMMIT, COMMITTED, RENAME),
 }
 _SHORT_YEARS = 3
+_MOST_MONTHS_LATE = 36
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,8 @@ class _Run:
         while self._elapsed() < 1 or self._result.faults < self._plan.faults:
             for step in self._office.visit():
                 self._take(step)
+            late = month_of(self._desk.day) - self._office.model.next_effective
+            require(late < _MOST_MONTHS_LATE, "The book has stopped closing, so its years would prove nothing.")
             if self._desk.day > next_check:
                 check_in_full(self._desk.folder, self._office.model)
                 next_check += timedelta(self._days // 3 + 1)
