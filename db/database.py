@@ -29,7 +29,7 @@ LOGINS_FILE = ".logins.sqlite"
 
 _RETRIES_IF_FORBIDDEN = 10
 _A_WRITER = "another import, close or other change to the book"
-_A_JOB = "the scheduler's pass or a backup"
+_A_JOB = "the scheduler or a backup"
 _A_PROGRAM = "another program that is using the book's ledger"
 
 _SQLITE_ADVICE = {
@@ -44,8 +44,8 @@ _IF_DAMAGED = " Run `reconcile verify`, or restore a backup."
 
 
 _READ_ONLY_TRANSACTION, _NO_PRIVILEGE, _UNTRANSLATABLE = "25006", "42501", "22P05"
-_MOVE_THE_BOOK = "Run `reconcile backup`, name the new one in RECONCILE_DATABASE_URL, and restore the backup."
-_ANOTHER_ROLE = "Set RECONCILE_DATABASE_URL to a server and a role that may change it."
+_MOVE_THE_BOOK = "Run `reconcile backup`, name the new database in RECONCILE_DATABASE_URL, and restore to a new folder."
+_ANOTHER_ROLE = "Set RECONCILE_DATABASE_URL to a PostgreSQL server and role that allow changes."
 
 
 def _read_only(detail: str) -> Unavailable:
@@ -57,14 +57,14 @@ def _check_file_writable(file: Path) -> None:
     if sqlite_files.is_read_only(file):
         raise _read_only(
             f"To change it, you need permission to write to {file} and its folder. For a book that several people use, "
-            "see Share the folder in docs/operations.md."
+            'see "Share the folder" in docs/operations.md.'
         )
 
 
 def _not_utf8(steps: str) -> Unavailable:
     problem = "The book's database does not use the UTF-8 encoding, so it cannot hold every name. Nothing was changed."
     create = "createdb --encoding=UTF8 --locale=C --template=template0 NAME"
-    remedy = for_operator(f"Make one that does, with `{create}`. {steps}")
+    remedy = for_operator(f"Create a UTF-8 database with `{create}`. {steps}")
     return Unavailable(problem, code="database_not_utf8", remedy=remedy)
 
 
@@ -247,7 +247,7 @@ class Database:
                 raise self.if_damaged() from error
             advice = _SQLITE_ADVICE.get(code) if self.is_sqlite else "Check the server, and try again."
             if state == _NO_PRIVILEGE:
-                advice = "Your role in PostgreSQL does not have permission for this."
+                advice = "Its PostgreSQL role does not have permission for this. Ask the database's administrator."
             reason = str(cause).partition("\n")[0]
             problem = f"The book's database cannot be used. {advice or 'It may be damaged.'}"
             remedy = for_operator(f"The error was: {reason.rstrip('.')}.{'' if advice else _IF_DAMAGED}")

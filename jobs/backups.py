@@ -35,7 +35,7 @@ def _back_up(run: Run) -> None:
             subject = "The book is missing entries that its backup has"
             run.tell(JOB, "needs a person", Mail(f"backup ahead {last.name}", subject, lines, roles=["admin"]))
     if not done.backup.is_verified:
-        problem = "The latest backup can be restored, but the book does not pass its checks."
+        problem = "The latest backup can be restored, but the book fails verification."
         raise Refused(f"{problem} Earlier backups are kept.", code="backup_does_not_verify", remedy=RUN_VERIFY)
     rest = "It was restored as a test, and verified."
     rest += f" Deleted {counted(done.deleted, 'older backup')}." if done.deleted else ""
@@ -55,7 +55,7 @@ def back_up_if_due(run: Run, attempt: Callable[[Callable[[], None]], None]) -> N
             note_failure(run.book, [worded(why, "command"), worded(why, "browser")])
         run.report(JOB, "needs a person", why, topic=f"failed {code}")
         key = f"backup failed {code} since {last and last.name} in {run.day:%G-%V}"
-        run.queue(Mail(key, "The book has no good backup of its latest work", [why, since], roles=["admin"]))
+        run.queue(Mail(key, "The scheduled backup failed", [why, since], roles=["admin"]))
 
 
 def mail_damage(folder: Path, day: date, why: Notice) -> None:

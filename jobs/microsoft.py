@@ -15,6 +15,7 @@ _NEW_SECRET = Remedy(
     "Ask IT for a new one. An admin saves it in the Mail form on the Settings page.",
 )
 _ASK = "Ask IT to check the tenant, the application ID and the client secret."
+_ASK_ABOUT_PROXY = "Ask IT whether a proxy or a firewall is blocking it."
 
 
 class NoToken(Exception):
@@ -51,11 +52,11 @@ def access_token(terms: MailTerms, secret: str, context: ssl.SSLContext, seconds
     except OAuthError as error:
         raise _refusal(str(error.description or error.error)) from None
     except httpx2.HTTPStatusError as error:
-        raise NoToken(f"{service} gave no token", f"HTTP {error.response.status_code}") from None
+        raise NoToken(f"{service} reported an error", f"HTTP {error.response.status_code}") from None
     except (httpx2.HTTPError, TimeoutError) as error:
         raise NoToken(f"{service} cannot be reached", str(error)) from None
     except ValueError:  # Such as a proxy's own web page.
         token = None
     if not (token and isinstance(token, str) and token.isascii() and token.isprintable()):
-        raise NoToken(f"{service} gave no token", "")
+        raise NoToken(f"{service} did not complete the login", "", Remedy(_ASK_ABOUT_PROXY, _ASK_ABOUT_PROXY))
     return token

@@ -184,7 +184,7 @@ class _SchedulerApart:
                 self.worker = Worker()
             results = self.worker.do(partial(_pass_in_worker, self.folder, self.leaves_first_close, day))
         except Exception as error:
-            why = wordings([described(error), "The next pass takes up what was left."])
+            why = wordings([described(error), "The scheduler will finish the work on its next run."])
             results = [JobResult(PASS, "needs a person", *why, f"failed {as_refusal(error).code}")]
             with suppress(Refused, OSError):
                 record_result(open_book(self.folder), results[0], day)

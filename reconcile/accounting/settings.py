@@ -377,7 +377,7 @@ class MailTerms(Section, name="mail", sets_charges=False):
     )
     application_id: ApplicationId | None = _unattended(
         "Microsoft 365 application ID",
-        "Only for Microsoft 365: the application (client) ID, from IT; its client secret takes the password's place",
+        "Only for Microsoft 365: the application (client) ID, from IT; its client secret replaces the password",
         example='"00000000-0000-0000-0000-000000000000"',
     )
 

@@ -127,7 +127,9 @@ def _checked_folder(book: Book, terms: BackupTerms, record: BackupRecord) -> Pat
         browser = f"If it was emptied on purpose, put any backup in it. {browser}"
     else:
         return folder
-    raise Unavailable(f"The backup folder {problem}", code=code, remedy=Remedy(f"It is {folder}. {command}", browser))
+    raise Unavailable(
+        f"The backup folder {problem}", code=code, remedy=Remedy(f"The folder is {folder}. {command}", browser)
+    )
 
 
 def _file_mode(book: Book, folder: Path) -> int:
@@ -184,7 +186,7 @@ def _check_room(book: Book, connection: Connection, terms: BackupTerms) -> None:
         if not terms.folder:
             remedy = Remedy(
                 "Make room on the disk, lower backups.keep, or set backups.folder to another disk.",
-                "An admin can keep fewer, or choose a folder on another disk, under Backups on the Settings page.",
+                "An admin can keep fewer backups, or choose another disk, under Backups on the Settings page.",
             )
         raise Unavailable(problem, code="backup_needs_room", remedy=remedy)
 
@@ -283,7 +285,7 @@ def back_up_on_schedule(book: Book, in_effect: Terms, day: date) -> BackedUp:
         with _counted(book, record):
             new = _make(book, terms, folder)
     except OSError as error:
-        command = f"It was for {book.folder / _place(terms)}."
+        command = f"The backup folder is {book.folder / _place(terms)}."
         command += " Under systemd, that must be in the unit's ReadWritePaths." if terms.folder else ""
         problem, remedy = f"The backup could not be written. {file_trouble(error)}", Remedy(command, _ANOTHER_FOLDER)
         raise Unavailable(problem, code="cannot_write", remedy=remedy) from error

@@ -31,7 +31,7 @@ T = TypeVar("T")
 Report = Callable[[Any], object]
 
 IDLE_SECONDS = 60.0
-_WHOLE_OR_NOT = "A change is saved completely or not at all, and the audit trail shows which."
+_WHOLE_OR_NOT = "Any change was saved completely or not at all. Check the audit trail, and try again if needed."
 
 
 class WorkerLost(Unavailable):

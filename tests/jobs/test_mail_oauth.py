@@ -100,10 +100,10 @@ def test_a_refusal_gives_microsofts_reason_and_no_secret(office, post, microsoft
         ((401, {"error": "invalid_client", "error_description": f"AADSTS7000215: <b>{SECRET}"}), "AADSTS7000215: <b>"),
         ((400, {"error": "invalid_scope"}), "invalid_scope"),
         ((503, "Down"), "HTTP 503"),
-        ((200, "<html>A proxy's page</html>"), "gave no token"),
-        ((200, []), "gave no token"),
-        ((200, {"token_type": "Bearer"}), "gave no token"),
-        ((307, ""), "gave no token"),
+        ((200, "<html>A proxy's page</html>"), "did not complete the login"),
+        ((200, []), "did not complete the login"),
+        ((200, {"token_type": "Bearer"}), "did not complete the login"),
+        ((307, ""), "HTTP 307"),
         ((401, {"error": "invalid_client", "error_description": EXPIRED}), "client secret has expired"),
     ):
         microsoft.asked.clear()

@@ -39,7 +39,7 @@ def damaged_ledger(folder: Path, is_sqlite: bool) -> Refused:
     if (last := read_record(folder).last_good) and not os.access(last.path(folder), os.F_OK):
         first += f" The scheduler's last backup, {last.path(folder)}, cannot be reached: connect its disk, if you can."
     which = "the newest backup" if newest else "your latest backup (none was found in the book's folder)"
-    command = f"{first} Then restore {which}, which sets the folder's present files aside:"
+    command = f"{first} Then restore {which}. The folder's current files will be set aside. Run:"
     browser = "Ask whoever runs the server to restore the book from a backup."
     browser += f" The newest is {newest.name}." if newest else ""
     remedy = Remedy(command + _command(newest or "BACKUP.zip", folder), browser, browser)

@@ -69,7 +69,7 @@ def upgrade(book: Book) -> None:
     if book.database.is_read_only():
         if not book.database.is_sqlite:
             problem = "This book has an earlier release's format, and is read-only for you, so it cannot be upgraded."
-            advice = "Have someone who may change it open it once, or use the release that wrote it."
+            advice = "Ask someone with write access to open it once, or use the earlier release."
             raise Unavailable(f"{problem} {advice}", code="read_only")
         book.database.prepare_copies(partial(_upgrade_copy, book.folder))
         return
