@@ -147,8 +147,9 @@ def test_the_manual_names_every_template_and_all_their_data(worked):
     worked_with(worked, "charge.loss_factors = { secondary = 1.1 }", *order)
     data = template_data(preview(open_book(worked.folder), CloseRequest(Month("2025-06"))).filing)
     data["titles"] = None  # Its keys are the names of deferrals.
-    manual = (Path(__file__).parents[2] / "docs/templates.md").read_text(encoding="utf-8")
-    assert (names_in(data) | set(packaged_templates())) - set(re.findall(r"`([\w.-]+)`", manual)) == set()
+    manual = (Path(__file__).parents[2] / "docs/tariff-and-letter.md").read_text(encoding="utf-8")
+    named = re.findall(r"`([\w.-]+)`", manual.partition("## The templates")[2])
+    assert (names_in(data) | set(packaged_templates())) - set(named) == set()
 
 
 def test_a_server_prints_and_refuses_the_same_in_a_process_apart(monkeypatch):
