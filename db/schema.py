@@ -128,7 +128,7 @@ TABLES: dict[str, Table] = {
 ENTRY, FILE, SOURCE, RECORD, BATCH, POSTING = TABLES.values()
 
 
-REVISIONS = ("0001", "0002", "0003", "0004", "0005", "0006")
+REVISIONS = ("0001", "0002", "0003", "0004", "0005", "0006", "0007")
 """Every migration, in order. Listed here so that opening a current book need not load Alembic."""
 
 NEWER_RELEASE = "This book was written by a newer release of reconcile. Upgrade reconcile to open it."
