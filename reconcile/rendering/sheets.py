@@ -11,8 +11,6 @@ from datetime import date
 from decimal import Decimal
 from typing import Literal, NamedTuple, TypeVar
 
-from xlsxwriter.utility import quote_sheetname, xl_rowcol_to_cell
-
 from reconcile.accounting.units import Month, dollars, plain
 
 Value = str | int | Decimal | date | None
@@ -241,6 +239,8 @@ class Addresses:
                         self._places[cell.key] = (sheet.name, number, column)
 
     def resolve(self, formula: str, sheet: str, row: int) -> str:
+        from xlsxwriter.utility import quote_sheetname, xl_rowcol_to_cell
+
         def address(found: re.Match[str]) -> str:
             heading, *keys = found.groups()
             if heading:

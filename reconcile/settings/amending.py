@@ -8,8 +8,6 @@ from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 
-import tomlkit
-
 from reconcile.errors import Refused
 from reconcile.settings.book_toml import FILE_NAME
 from reconcile.settings.schema import flattened
@@ -22,6 +20,8 @@ def _read(text: str) -> dict[str, object]:
 
 
 def _in_place(text: str, name: str, value: str | None) -> str:
+    import tomlkit
+
     document = tomlkit.parse(text)
     table: Any = document
     *path, key = [name] if name in document else name.split(".")
@@ -119,6 +119,8 @@ def _heading(name: str) -> str:
 
 def _as_tables(text: str, name: str) -> str:
     """Rows that are written inline, as `order = [{ ... }]`, become [[name]] tables at the end of the file."""
+    import tomlkit
+
     if name not in (was := parsed(text, FILE_NAME, "")) or re.search(_heading(name), text, re.MULTILINE):
         return text
     del (document := tomlkit.parse(text))[name]

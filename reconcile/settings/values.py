@@ -8,7 +8,6 @@ from decimal import Decimal
 from functools import cache
 from typing import Annotated, Any, Generic, TypeVar
 
-import tomlkit
 from pydantic import BeforeValidator, Field, StringConstraints, TypeAdapter
 
 from reconcile.accounting.chart import SERVICES
@@ -149,6 +148,8 @@ services = list_of(service, '"RSCP", "CIEP" or both', lambda named: tuple(own fo
 
 def toml(value: object) -> str:
     """A value as it is written in book.toml. Decimals keep their digits, which tomlkit's floats would not."""
+    import tomlkit
+
     match value:
         case Decimal():
             return str(value) if _as_decimal(value) is None else f"{value:f}"

@@ -81,7 +81,9 @@ def test_the_commands_that_only_read_load_no_library_for_importing_or_for_docume
         "slow = {'pandas', 'numpy', 'typst', 'xlsxwriter', 'docx', 'alembic', 'apscheduler', 'fastapi'};"
         "sys.exit(' '.join([*failed, *slow & sys.modules.keys()]) or 0)"
     )
-    commands = ("status", "balances", "ledger", "tie-out", "history", "settings", "jobs", "report roll-forward")
+    commands = ["status", "balances", "ledger", "tie-out", "history", "settings", "jobs", "report roll-forward"]
+    commands += ["verify", "calendar --year 2025", "explain", "transmission list"]
+    commands += ["close --effective 2025-06 --preview"]
     done = subprocess.run([sys.executable, "-c", code, worked.folder, *commands], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
 

@@ -4,9 +4,9 @@ import shutil
 
 import pytest
 
+import reconcile.web.app  # noqa: F401  Loaded first, or it would keep the blank workbooks for good.
 from reconcile.operations.accounts import accounts
 from reconcile.reports.filing import package
-from reconcile.reports.month_end import package as month_package
 from tests.support import Desk
 from tests.support.people import QUICK_HASHER
 
@@ -23,10 +23,13 @@ def cheaply(request, monkeypatch):
     if "rendered" not in request.fixturenames and not request.config.getoption("--slow"):
         monkeypatch.setattr(package, "pdf_files", lambda *_: {"filing.pdf": b"blank"})
         monkeypatch.setattr(package, "word_letter", lambda _: {"letter.docx": b"blank"})
-        for name in ("workpapers", "journal_workbook"):
-            monkeypatch.setattr(package, name, lambda _: b"blank")
-        for name in ("month_pdf", "month_workbook"):
-            monkeypatch.setattr(month_package, name, lambda _: b"blank")
+        for name in (
+            "workbooks.workpapers.workpapers",
+            "workbooks.journal.journal_workbook",
+            "month_end.package.month_pdf",
+            "month_end.workbook.month_workbook",
+        ):
+            monkeypatch.setattr(f"reconcile.reports.{name}", lambda _: b"blank")
 
 
 @pytest.fixture(scope="session")

@@ -23,7 +23,6 @@ from reconcile.cli.parser import (
 from reconcile.cli.second_person import request_lines, review_lines
 from reconcile.operations.approval.workflow import preparation_inputs
 from reconcile.operations.book.book import INBOX
-from reconcile.operations.closing.approving import preparations
 from reconcile.operations.closing.attachments import Attachment
 from reconcile.operations.closing.close import CloseOutcome, CloseRequest, close, preview, reopen
 from reconcile.operations.conventions.assumed import assumed
@@ -181,6 +180,8 @@ def run_close(args: Namespace) -> None:
     notify([*(doubt.notice for doubt in closed.doubts), *filing_warnings(filing)], "Warning")
     remark(_outcome(closed, args.preview))
     if closed.preparation:
+        from reconcile.operations.closing.approving import preparations
+
         prepared = next(made for made in preparations(book, filing.close.name) if made.id == closed.preparation)
         for line in review_lines(book, prepared, preparation_inputs(book, prepared)):
             remark(line)

@@ -13,7 +13,6 @@ from reconcile.accounting.ledger import Ledger
 from reconcile.accounting.orders import order_faults
 from reconcile.accounting.settings import Settings
 from reconcile.errors import Advice, Fault, Remedy
-from reconcile.operations.book.reposting import repost_open_months
 from reconcile.operations.book.state import load_ledger, recorded_settings
 from reconcile.operations.importing.file_types import FILE_TYPES
 from reconcile.reading.layouts.layout import Layout
@@ -130,6 +129,8 @@ def record_change(
     recorded = recorded_settings(connection)
     if not accepted and recorded == settings and recorded_sha256(connection) == hashlib.sha256(content).hexdigest():
         return []
+    from reconcile.operations.book.reposting import repost_open_months
+
     ledger, writer = check_change(connection, settings, recorded), EntryWriter(connection)
     writer.add_source(FILE_NAME, "settings", content)
     changes = repost_open_months(connection, writer, ledger, recorded or settings)

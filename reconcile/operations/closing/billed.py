@@ -8,7 +8,6 @@ from reconcile.accounting.deferral_group import DeferralGroup
 from reconcile.errors import Invalid, Notice
 from reconcile.operations.book.book import Book
 from reconcile.operations.guide.steps import csv_file
-from reconcile.operations.importing.importing import ImportOptions, ImportRefused, import_files
 from reconcile.reading.inputs import InputFile
 
 FILE_NAME = "typed-billed-rate.csv"
@@ -34,6 +33,8 @@ def _sentence(text: str) -> str:
 
 def record_billed_rate(book: Book, typed: TypedRate) -> list[Notice]:
     """Makes it the newest record of its days. Each error's `field` is a column of the file."""
+    from reconcile.operations.importing.importing import ImportOptions, ImportRefused, import_files
+
     row = {**asdict(typed), "withdrawn": "yes" if typed.withdrawn else "no"}
     try:
         done = import_files(book, [InputFile(FILE_NAME, csv_file("billed_rate", [row]))], ImportOptions("replace"))

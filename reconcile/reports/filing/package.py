@@ -13,7 +13,6 @@ from reconcile.accounting.analysis.tranche_fee import DIRECT_COST
 from reconcile.accounting.chart import RECOVERY
 from reconcile.rendering.data import Json, Rows, as_text, csv_bytes, dumps, money_string, zip_bytes
 from reconcile.rendering.pdf import report_pdf
-from reconcile.rendering.xlsx import report_workbook
 from reconcile.reports.book import roll_forward_rows
 from reconcile.reports.filing.calculation import charge_json, record_json
 from reconcile.reports.filing.contents import (
@@ -34,8 +33,6 @@ from reconcile.reports.filing.public import NET, lone_amounts, public_filing
 from reconcile.reports.journal_columns import csv_to_load, description, entry_type, status
 from reconcile.reports.postings import posting_csv
 from reconcile.reports.tranche_fee import tranche_fee_report
-from reconcile.reports.workbooks.journal import journal_workbook
-from reconcile.reports.workbooks.workpapers import extract_workbook, workpapers
 
 Files = dict[str, bytes]
 
@@ -86,6 +83,8 @@ def journal_csv(journal: Journal) -> bytes:
 
 
 def journal_files(journal: Journal, stem: str = "journal") -> Files:
+    from reconcile.reports.workbooks.journal import journal_workbook
+
     return {f"{stem}.xlsx": journal_workbook(journal), f"{stem}.csv": journal_csv(journal)}
 
 
@@ -120,8 +119,16 @@ def _record_files(filing: Filing) -> Files:
     return {"roll-forward.csv": csv_bytes(rows), "close.json": dumps({**figures, "status": filing.status}).encode()}
 
 
+def _workpapers(filing: Filing) -> Files:
+    from reconcile.reports.workbooks.workpapers import workpapers
+
+    return {"workpapers.xlsx": workpapers(filing)}
+
+
 def _tranche_fee_files(filing: Filing) -> Files:
     """The schedule needs none of the book's templates. It is not public, since one winner may have paid a whole fee."""
+    from reconcile.rendering.xlsx import report_workbook
+
     if all(amount.kind == DIRECT_COST for amount in filing.auction_amounts):
         return {}
     cycle = filing.close.cycle
@@ -149,7 +156,7 @@ PARTS = (
     Part(lambda filing: word_letter(filing), "both"),
     Part(lambda filing: pdf_files(filing, "tariff-sheets.pdf"), "public", is_typeset=True),
     Part(word_sheets, "public"),
-    Part(lambda filing: {"workpapers.xlsx": workpapers(filing)}, "both"),
+    Part(_workpapers, "both"),
     Part(_record_files, "both"),
     Part(_tranche_fee_files),
     Part(lambda filing: {"posting-detail.csv": posting_csv(filing.postings)}),
@@ -208,6 +215,8 @@ def public_files(package: Files) -> Files:
 
 
 def extract_files(extract: Extract) -> Files:
+    from reconcile.reports.workbooks.workpapers import extract_workbook
+
     files = {
         "roll-forward.xlsx": extract_workbook(extract),
         "roll-forward.csv": csv_bytes(roll_forward_rows(extract.roll_forward, extract.chart, extract.first_open)),

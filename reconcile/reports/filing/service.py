@@ -9,7 +9,6 @@ from email.policy import SMTP
 from email.utils import formataddr
 from importlib.resources import files
 
-from reconcile.rendering import word
 from reconcile.rendering.data import zip_bytes
 from reconcile.rendering.pdf import typeset, unprintable
 from reconcile.rendering.text import counted
@@ -90,6 +89,8 @@ def _word(certificate: Certificate, matter: Matter) -> bytes:
     from docx.enum.text import WD_ALIGN_PARAGRAPH
     from docx.oxml import OxmlElement
     from docx.shared import Inches, Pt
+
+    from reconcile.rendering import word
 
     document = word.blank()
     for lines, is_bold in ((certificate.forum, True), (certificate.caption, False), ([certificate.title], True)):
