@@ -152,24 +152,33 @@ def _add_versions(newest: dict[str, list[Record]], type: RecordType, records: It
             newest[record.key] = [record]
 
 
+def in_order(connection: Connection, type: RecordType) -> list[Record]:
+    """Every record of a type, replaced ones too, in the order in which they came."""
+    return _records(connection, type, None, None)
+
+
+def newest(type: RecordType, records: Iterable[Record]) -> dict[str, list[Record]]:
+    """The newest version of each fact among records that are in order."""
+    found: dict[str, list[Record]] = {}
+    _add_versions(found, type, records)
+    return found
+
+
 def versions(
     connection: Connection, type: RecordType, before: int | None = None, from_key: str | None = None
 ) -> dict[str, list[Record]]:
     """The newest version of each fact of a type, as it stood before an entry or as it stands now."""
-    newest: dict[str, list[Record]] = {}
-    _add_versions(newest, type, _records(connection, type, before, from_key))
-    return newest
+    return newest(type, _records(connection, type, before, from_key))
 
 
 def versions_in(
     connection: Connection, type: RecordType, before: int | None, since: str | None, until: str | None
 ) -> dict[str, list[Record]]:
     """`versions` of a range of months, for a type whose keys begin with a month."""
-    month, newest = func.substr(RECORD.c.key, 1, 7), dict[str, list[Record]]()
+    month = func.substr(RECORD.c.key, 1, 7)
     query = _record_query(type).where(month.between(since or "0000-00", until or "9999-99")).order_by(RECORD.c.id)
     rows = all_rows(connection, query if before is None else query.where(SOURCE.c.entry_id < before))
-    _add_versions(newest, type, _records_of(type, rows))
-    return newest
+    return newest(type, _records_of(type, rows))
 
 
 class _Replay:
@@ -210,7 +219,7 @@ def reset_yields(connection: Connection, since: Month, before: int | None = None
 def all_versions(connection: Connection, type: RecordType) -> dict[str, list[list[Record]]]:
     """Every version of each fact of a type, oldest first."""
     found: defaultdict[str, dict[int | None, list[Record]]] = defaultdict(dict)
-    for record in _records(connection, type, None, None):
+    for record in in_order(connection, type):
         found[record.key].setdefault(record.source_id, []).append(record)
     return {key: list(by_source.values()) for key, by_source in found.items()}
 

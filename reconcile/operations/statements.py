@@ -4,9 +4,8 @@ A closed month's statements come from the book as its close found it.
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cache
 from io import BytesIO
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -19,27 +18,26 @@ from db.writer import EntryWriter
 from reconcile.accounting.deferral_group import DeferralGroup
 from reconcile.accounting.names import fold
 from reconcile.accounting.units import Month, as_usd, plain, spans
-from reconcile.errors import RUN_VERIFY, Advice, Fault, NotFound, Notice, Refused, Remedy, suggestion
+from reconcile.errors import Advice, Fault, NotFound, Notice, Refused, Remedy, suggestion
 from reconcile.operations.book.book import Book
-from reconcile.operations.book.state import check_intact, check_rows_intact, group_at, lockings
+from reconcile.operations.book.state import check_intact, check_rows_intact
 from reconcile.operations.caching import Caches
 from reconcile.operations.folders import write_all
 from reconcile.operations.reporting import OpenBook
 from reconcile.operations.sent_files import keep_sent, not_yet_in, sent_files, under_free_names, writable
+from reconcile.operations.settlements import Settlements
 from reconcile.operations.subledgers import SubledgerView
 from reconcile.rendering.table import Report
 from reconcile.reports.declaration import Parameter, ReportType
 from reconcile.subledgers.payments import Stated
 from reconcile.subledgers.reporting import month_parameter
 from reconcile.subledgers.settlement import SETTLEMENT
-from reconcile.subledgers.settlement.default.account import default_postings
-from reconcile.subledgers.settlement.rules import SettlementLine, postings_of, settlement_lines
+from reconcile.subledgers.settlement.rules import SettlementLine, served
 from reconcile.subledgers.settlement.statements import (
     Statement,
     file_stem,
     revised,
     statement_report,
-    statements,
     suppliers_table,
 )
 
@@ -233,27 +231,6 @@ class WrittenStatements(NamedTuple):
     notices: Sequence[Notice]
 
 
-def _settled(connection: Connection, now: DeferralGroup, close: int | None) -> tuple[list[SettlementLine], str | None]:
-    """Settles the book as a close's entry found it, or as it is now, and checks the result against the ledger.
-
-    Returns the lines, and the company's name at the time.
-    """
-    group = group_at(connection, close, None) if close else now
-    book = SubledgerView(connection, group, SETTLEMENT, close)
-    lines = settlement_lines(book.sources)
-    computed = *postings_of(lines, book.sources), *default_postings(book.sources)
-    due = (row for row in computed if row.heading.month >= group.settings.first_month)
-    faults = book.sources.faults
-    for row in book.unposted(due, group.batches):
-        if row.cents:
-            problem = f"{row.counterparty}, {' '.join(row.heading)}: {as_usd(row.cents)} more is owed than has posted."
-            faults.append(Fault(problem, code="statement_differs_from_ledger"))
-    if faults:
-        problem = "No statement was written, because it would not agree with the ledger."
-        raise Refused(problem, faults, code="statement_differs_from_ledger", remedy=RUN_VERIFY)
-    return lines, group.settings.company
-
-
 def _skipped_months(lines: Sequence[SettlementLine], month: Month) -> Iterator[str]:
     """Names the months with no allocation. One is known to be missing only once a later one has been stated."""
     for service in sorted({line.allocation.service for line in lines}):
@@ -265,45 +242,18 @@ def _skipped_months(lines: Sequence[SettlementLine], month: Month) -> Iterator[s
             yield f"{service} has contracts but no allocation for {spans(skipped)}, although {last} has one. Import it."
 
 
-class _Settlements:
-    """Settlement as it applies to each month: as the month's close found it, or as it is now."""
-
-    def __init__(self, connection: Connection, now: DeferralGroup, caches: Caches) -> None:
-        self.lockings, self._connection, self._now, self._caches = lockings(connection, now), connection, now, caches
-        self._basis = cache(self._basis_of)
-        self._found_by = cache(lambda close: caches.large(self._basis(close), lambda: _settled(connection, now, close)))
-
-    def _basis_of(self, close: int | None) -> Hashable:
-        """Covers all that a settlement reads, and nothing else. So an import of other files leaves it good."""
-        if entry := close and chain.entry(self._connection, close):
-            return entry.hash
-        return SubledgerView(self._connection, self._now, SETTLEMENT).basis
-
-    def close_of(self, month: Month) -> int | None:
-        """The entry that first locked a month: the close of a charge or of the month."""
-        return next((entry for entry, through in self.lockings if month <= through), None)
-
-    def settled(self, month: Month) -> tuple[list[SettlementLine], str | None]:
-        return self._found_by(self.close_of(month))
-
-    def stated(self, month: Month) -> list[Statement]:
-        before = month.plus(-1)
-        key = month, self._basis(self.close_of(month)), self._basis(self.close_of(before))
-        return self._caches.small(key, lambda: statements(month, self.settled(month)[0], self.settled(before)[0]))
-
-
-def _statement_months(connection: Connection, now: DeferralGroup, settlements: _Settlements) -> list[Month]:
+def _statement_months(connection: Connection, now: DeferralGroup, settlements: Settlements) -> list[Month]:
     """The months that allocations name, and any other that follows a close and states what has changed since."""
     view = SubledgerView(connection, now, SETTLEMENT)
     if not (named := {Month(record.values["statement_month"]) for record in view.records("allocation")}):
         return []
-    others = {locking.through.plus(1) for locking in settlements.lockings} - named
+    others = sorted({locking.through.plus(1) for locking in settlements.lockings} - named)
     return sorted(named | {month for month in others if month > min(named) and settlements.stated(month)})
 
 
 def statement_months(opened: OpenBook) -> list[Month]:
     return _statement_months(
-        opened.connection, now := opened.ledger.group(), _Settlements(opened.connection, now, opened.caches)
+        opened.connection, now := opened.ledger.group(), Settlements(opened.connection, now, opened.caches)
     )
 
 
@@ -311,7 +261,7 @@ def all_stated(opened: OpenBook) -> list[Stated]:
     """The total of every statement, and whether the supplier was sent that amount."""
     connection, now = opened.connection, opened.ledger.group()
     settlements, issued = (
-        _Settlements(connection, now, opened.caches),
+        Settlements(connection, now, opened.caches),
         latest_issues(connection, opened.book.folder / FOLDER),
     )
 
@@ -334,7 +284,7 @@ def standings(opened: OpenBook) -> dict[Month, Standing]:
     """Of each month that has been issued."""
     if not (issued := latest_issues(opened.connection, opened.book.folder / FOLDER)):
         return {}
-    settlements = _Settlements(opened.connection, opened.ledger.group(), opened.caches)
+    settlements = Settlements(opened.connection, opened.ledger.group(), opened.caches)
     return {month: _standing(issues, settlements.stated(month)) for month, issues in issued.items() if issues}
 
 
@@ -347,8 +297,9 @@ def issues_of(book: Book, month: Month) -> list[Issue]:
 def _month_statements(
     book: Book, connection: Connection, now: DeferralGroup, month: Month, caches: Caches
 ) -> MonthStatements:
-    settlements, closed = _Settlements(connection, now, caches), month < now.first_open and bool(now.locks)
-    (current, company), found = settlements.settled(month), settlements.stated(month)
+    settlements, closed = Settlements(connection, now, caches), month < now.first_open and bool(now.locks)
+    settled, found = settlements.settled(month), settlements.stated(month)
+    current, company = served(line for own in settled.months.values() for line in own), settled.settings.company
     notices: list[Notice] = [] if closed else list(_skipped_months(current, month))
     issued = latest_issues(connection, book.folder / FOLDER)
     for earlier, issues in issued.items():

@@ -1,7 +1,7 @@
 """Connects the subledgers to a book: reads their records, and posts what is due and not yet posted."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
 from typing import TypeVar
@@ -16,7 +16,7 @@ from reconcile.accounting.deferral_group import DeferralGroup
 from reconcile.accounting.ledger import Ledger
 from reconcile.accounting.names import company
 from reconcile.accounting.postings import Batch, Heading, Held, Lines, by_heading
-from reconcile.accounting.records import Record, RevisableType, gap_faults
+from reconcile.accounting.records import Record, RevisableType, Versions, gap_faults
 from reconcile.accounting.units import Month, as_usd, spans
 from reconcile.errors import Advice, Fault, Notice, Remedy
 from reconcile.operations.book.state import lockings, settings_by_month
@@ -70,10 +70,14 @@ class SubledgerView:
 
     @cached_property
     def sources(self) -> Sources:
-        priced, now = self.subledger.priced_by_settings, self.group.settings
-        arrived = sources.arrivals(self.connection, priced) if priced else {}
-        settings_on = settings_by_month(self.connection, self.group, arrived)
         records = {type: sources.versions(self.connection, type, self.before) for type in self.subledger.reads}
+        priced = self.subledger.priced_by_settings
+        return self.sources_of(records, sources.arrivals(self.connection, priced) if priced else {})
+
+    def sources_of(self, records: Mapping[str, Versions], arrived: Mapping[str, int]) -> Sources:
+        """For records that have been read already. `arrived` is as `settings_by_month` takes it."""
+        now = self.group.settings
+        settings_on = settings_by_month(self.connection, self.group, arrived)
         section = self.subledger.section  # A function that held this view would make a cycle, and keep the whole book.
         section_on = cache(lambda month: section(settings_on(month).on(month), now.on(month)))
         if not self.subledger.priced_by_charges:

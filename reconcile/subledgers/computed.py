@@ -58,12 +58,19 @@ class Sources:
         """The records in order of their keys, which usually begin with a month."""
         return sorted(self.each(type), key=lambda record: record.key)
 
-    def parsed_by_key(self, cls: type[Parsed], file_type: str) -> list[Parsed]:
-        """`parsed` of `by_key`, for a type that only one class reads."""
-        records, known = self.by_key(file_type), self.already_parsed
+    def _parsed(self, cls: type[Parsed], records: list[Record]) -> list[Parsed]:
+        known = self.already_parsed
         new = [record for record in records if id(record) not in known]
         known.update(zip(map(id, new), parsed(cls, new), strict=True))
         return [known[id(record)] for record in records]
+
+    def parsed_each(self, cls: type[Parsed], file_type: str) -> list[Parsed]:
+        """`parsed` of `each`, for a type that only one class reads."""
+        return self._parsed(cls, self.each(file_type))
+
+    def parsed_by_key(self, cls: type[Parsed], file_type: str) -> list[Parsed]:
+        """The same, of `by_key`."""
+        return self._parsed(cls, self.by_key(file_type))
 
     def refuse(self, record: Record, problem: str, *, code: str) -> None:
         self.faults.append(fault_in(record, problem, code=code))

@@ -1,6 +1,7 @@
 """Reads the ledger back into values: the settings, the closes and the postings, now or as of an earlier entry."""
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
@@ -321,6 +322,7 @@ def settings_by_month(
     `arrived` has the entry that brought each month's first record. A close that came before it fixed nothing of it.
     """
     locked = lockings(connection, group)
+    entries, throughs = [own.entry for own in locked], [own.through for own in locked]
 
     @cache
     def recorded(entry: int) -> Settings:
@@ -329,9 +331,8 @@ def settings_by_month(
     @cache
     def settings_on(month: Month) -> Settings:
         since = 0 if arrived is None else arrived.get(month, math.inf)
-        return next(
-            (recorded(entry) for entry, through in locked if month <= through and since < entry), group.settings
-        )
+        position = max(bisect_left(throughs, month), bisect_right(entries, since))
+        return recorded(entries[position]) if position < len(locked) else group.settings
 
     return settings_on
 

@@ -11,7 +11,7 @@ from reconcile.subledgers.computed import Sources, energy_year, fault_in, file_a
 from reconcile.subledgers.settlement.contracts import Capacity, Contract, allocations_by_month, tranches_held
 from reconcile.subledgers.settlement.default.account import accounts, default_postings
 from reconcile.subledgers.settlement.default.records import contracts_of
-from reconcile.subledgers.settlement.hourly import hourly_cost, hours_of
+from reconcile.subledgers.settlement.hourly import HourlyCosts, hours_of
 from reconcile.subledgers.settlement.rules import settlement_postings
 from reconcile.subledgers.unlikely import (
     CAPACITY_PRICE_FACTOR,
@@ -158,12 +158,13 @@ class _SettlementChecks:
 
     def hourly_loads(self) -> Iterator[Fault]:
         """Checks hourly loads against the allocation. PJM's download has the whole zone's load, not just CIEP's."""
+        costs = HourlyCosts(self.sources)
         new_loads = {row.key[:13]: row for row in self.sources.each("hourly_load") if self.arrival.brings(row)}
         for (month, service), allocations in self.months.items():
             latest = next((row for row in reversed(allocations) if service == "CIEP" and row.energy_cost is None), None)
             loads = (new_loads[hour] for hour in hours_of(month) if hour in new_loads) if latest else ()
             if latest and (new := self.arrival.first_new(latest.record, *loads)):
-                mwh = hourly_cost(self.sources, month).mwh
+                mwh = costs.of(month).mwh
                 if abs(mwh - latest.mwh) > _LOAD_TOLERANCE * latest.mwh:
                     problem = (
                         f"the hourly loads of {month} sum to {figure(round_to(mwh, 0))} MWh, but its {latest.status} "

@@ -187,7 +187,7 @@ def given(figure: Decimal | None) -> Decimal:
 def allocations_by_month(sources: Sources) -> dict[tuple[Month, str], list[Allocation]]:
     """Each month and service's allocations, in the order in which they apply."""
     grouped = defaultdict(list)
-    allocations = parsed(Allocation, sources.each("allocation"))
+    allocations = sources.parsed_each(Allocation, "allocation")
     for allocation in sorted(allocations, key=lambda row: (row.statement_month, _STATUSES.index(row.status))):
         grouped[allocation.month, allocation.service].append(allocation)
     return dict(sorted(grouped.items()))

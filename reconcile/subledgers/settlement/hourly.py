@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal, localcontext
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -130,6 +130,7 @@ LOADS = RecordFile(
     rules=(_key_by_hour,),
     published=True,
 )
+HOURLY_TYPES = PRICES.name, LOADS.name
 
 
 class HourlyCost(NamedTuple):
@@ -186,12 +187,31 @@ def _series(records: Iterable[Record], month: Month, what: str, wanted: str | No
     return totals, ", ".join(dict.fromkeys(record.file for rows in places for record in rows))
 
 
-def hourly_cost(sources: Sources, month: Month) -> HourlyCost:
-    """The cost of a month whose allocation gives no energy_cost. A refusal finishes a sentence about the allocation."""
-    terms = sources.terms(SettlementTerms, month)
-    prices, price_files = _series(sources.each("hourly_price"), month, "prices", terms.pricing_node)
-    loads, load_files = _series(sources.each("hourly_load"), month, "loads", terms.load_area)
-    with localcontext(prec=60):
-        dollars = sum((prices[hour] * loads[hour] for hour in prices), Decimal(0))
-    source = f"price x load over {len(prices)} hours, from {price_files} and {load_files}"
-    return HourlyCost(dollars, sum(loads.values(), Decimal(0)), source)
+def _by_month(records: Iterable[Record]) -> dict[str, list[Record]]:
+    """The hours of a month's first day in UTC are under the month before too."""
+    months = defaultdict(list)
+    for record in records:
+        months[month := record.key[:7]].append(record)
+        if record.key[8:10] == "01":
+            months[Month(month).plus(-1)].append(record)
+    return months
+
+
+class HourlyCosts:
+    def __init__(self, sources: Sources) -> None:
+        self._sources = sources
+
+    @cached_property
+    def _records(self) -> list[dict[str, list[Record]]]:
+        return [_by_month(self._sources.each(type)) for type in HOURLY_TYPES]
+
+    def of(self, month: Month) -> HourlyCost:
+        """For a month whose allocation gives no energy_cost. A refusal finishes a sentence about the allocation."""
+        terms = self._sources.terms(SettlementTerms, month)
+        price_records, load_records = (months.get(month, ()) for months in self._records)
+        prices, price_files = _series(price_records, month, "prices", terms.pricing_node)
+        loads, load_files = _series(load_records, month, "loads", terms.load_area)
+        with localcontext(prec=60):
+            dollars = sum((prices[hour] * loads[hour] for hour in prices), Decimal(0))
+        source = f"price x load over {len(prices)} hours, from {price_files} and {load_files}"
+        return HourlyCost(dollars, sum(loads.values(), Decimal(0)), source)

@@ -1,18 +1,18 @@
 """What each supplier is owed under each allocation, and the postings that follow."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
-from functools import cache, partial
+from functools import cache
 from math import prod
 from typing import NamedTuple
 
 from reconcile.accounting.names import fold
 from reconcile.accounting.postings import Heading
 from reconcile.accounting.records import Record
-from reconcile.accounting.units import Month, as_usd, figure, plain, round_whole
+from reconcile.accounting.units import Month, as_usd, figure, month_of, plain, round_whole
 from reconcile.errors import Refused
-from reconcile.subledgers.computed import Computed, Sources, computed, energy_year, file_and_row, parsed
+from reconcile.subledgers.computed import Computed, Sources, computed, energy_year, file_and_row, months_of_energy_year
 from reconcile.subledgers.settlement.contracts import (
     Allocation,
     Capacity,
@@ -23,9 +23,11 @@ from reconcile.subledgers.settlement.contracts import (
     tranches_held,
 )
 from reconcile.subledgers.settlement.default.records import contracts_of
-from reconcile.subledgers.settlement.hourly import hourly_cost
+from reconcile.subledgers.settlement.hourly import HOURLY_TYPES, HourlyCosts
 
 KINDS = ("supplier_payment", "supplier_adjustment", "capacity_true_up", "standby_fee_payment")
+EARLIEST, LATEST = Month("1000-01"), Month("2999-12")
+"""No month of a book is outside them."""
 
 
 class Part(NamedTuple):
@@ -92,6 +94,10 @@ class SettlementLine(NamedTuple):
     """What the supplier's default took off the posting."""
 
 
+SettledMonths = Mapping[tuple[Month, str], Sequence[SettlementLine]]
+"""The lines of each month of delivery and service, in order of their allocations."""
+
+
 def _prices(capacity: Capacity) -> str:
     return f"[{figure(capacity.zonal_price)} zonal - {figure(capacity.proxy_price)} proxy] $/MW-day"
 
@@ -113,9 +119,9 @@ def _line(
 
 class _Settlement:
     def __init__(self, sources: Sources) -> None:
-        self.sources, self.hourly_cost = sources, cache(partial(hourly_cost, sources))
+        self.sources, self.hourly_cost = sources, cache(HourlyCosts(sources).of)
         self.contracts = contracts_of(sources)
-        capacities = parsed(Capacity, sources.each("capacity"))
+        capacities = sources.parsed_each(Capacity, "capacity")
         self.capacity = {(row.energy_year, row.service, fold(row.auction)): row for row in capacities}
 
     def _capacity(self, contract: Contract, month: Month) -> Capacity | None:
@@ -208,7 +214,20 @@ class _Settlement:
             before = now
 
 
-def lines_with_unserved(sources: Sources) -> list[SettlementLine]:
+def first_month_affected(type: str, record: Record) -> Month:
+    """No earlier month of delivery depends on this record, or on another version of it: the month is in its key."""
+    if type in ("allocation", "replacement"):
+        return Month(record.values["month"])
+    if type == "contract":
+        return Month(record.values["start"])
+    if type == "capacity":
+        return months_of_energy_year(int(record.values["energy_year"]))[0]
+    if type in HOURLY_TYPES:
+        return month_of(record.key[:7]).plus(-1)  # A month's first hours in UTC end the month before in Eastern time.
+    return EARLIEST
+
+
+def settled_months(sources: Sources, since: Month = EARLIEST) -> SettledMonths:
     """Includes the months in which a defaulter served no day, for the sake of what they avoided."""
     settlement = _Settlement(sources)
     auctions = {(contract.service, fold(contract.auction)) for contract in settlement.contracts}
@@ -216,18 +235,20 @@ def lines_with_unserved(sources: Sources) -> list[SettlementLine]:
         if (service, auction) not in auctions:  # An auction that is spelled two ways would lose its true-up.
             unmatched = f"{file_and_row(row.record)}: no {service} contract is from the auction {row.auction}"
             sources.notices.append(f"{unmatched}, so this row is not used yet.")
-    return [line for month in allocations_by_month(sources).values() for line in settlement.month_lines(month)]
+    months = allocations_by_month(sources).items()
+    return {key: list(settlement.month_lines(allocations)) for key, allocations in months if key[0] >= since}
+
+
+def served(lines: Iterable[SettlementLine]) -> list[SettlementLine]:
+    return [line for line in lines if line.contract.days_served(line.allocation.month)]
 
 
 def settlement_lines(sources: Sources) -> list[SettlementLine]:
     """Settles every allocation, in either mode, including those before the book's first month."""
-    return [line for line in lines_with_unserved(sources) if line.contract.days_served(line.allocation.month)]
-
-
-def postings_of(lines: Iterable[SettlementLine], sources: Sources) -> list[Computed]:
-    """The postings of the months that are settled in post mode."""
-    return [line.posting for line in lines if sources.terms(SettlementTerms, line.allocation.month).mode == "post"]
+    return served(line for lines in settled_months(sources).values() for line in lines)
 
 
 def settlement_postings(sources: Sources) -> list[Computed]:
-    return postings_of(settlement_lines(sources), sources)
+    """The postings of the months that are settled in post mode."""
+    lines = settlement_lines(sources)
+    return [line.posting for line in lines if sources.terms(SettlementTerms, line.allocation.month).mode == "post"]

@@ -18,7 +18,7 @@ from reconcile.rendering.table import Column, ComputedPostings, Links, Page, Rep
 from reconcile.reports.spelling import short_month
 from reconcile.subledgers.computed import energy_year
 from reconcile.subledgers.reporting import row_of
-from reconcile.subledgers.settlement.rules import Part, SettlementLine
+from reconcile.subledgers.settlement.rules import Part, SettledMonths, SettlementLine, served
 
 _LONGEST_NAME = 60
 _EXPLAINED = {
@@ -96,9 +96,6 @@ def _parts(lines: Iterable[SettlementLine]) -> Iterator[StatementLine]:
 
 
 def _lines(month: Month, current: list[SettlementLine], previous: list[SettlementLine]) -> Iterator[StatementLine]:
-    if current is previous:  # Then nothing is revised, and only the deliveries that this month states matter.
-        named = {line.allocation.month for line in current if line.allocation.statement_month == month}
-        current = previous = [line for line in current if line.allocation.month in named]
     # A month's allocations come in order, so the latest of each item is kept.
     stated = {line.item: line for line in _parts(previous) if line.settled.allocation.statement_month < month}
     in_effect = {line.item: line for line in _parts(current) if line.settled.allocation.statement_month < month}
@@ -117,13 +114,22 @@ def _lines(month: Month, current: list[SettlementLine], previous: list[Settlemen
     yield from (state(line, line.basis) for line in _parts(current) if line.settled.allocation.statement_month == month)
 
 
-def statements(month: Month, current: list[SettlementLine], previous: list[SettlementLine]) -> list[Statement]:
+def _spans(lines: Sequence[SettlementLine], month: Month) -> bool:
+    """Whether a delivery's allocations may include one on this month's statement."""
+    return bool(lines) and lines[0].allocation.statement_month <= month <= lines[-1].allocation.statement_month
+
+
+def statements(month: Month, current: SettledMonths, previous: SettledMonths) -> list[Statement]:
     """Works out each supplier's statement from the settlement of this month and that of the month before.
 
     The two differ only after a close, and the difference is stated here. So the statements of all months sum to the
     latest settlement, although those of closed months never change.
     """
-    in_order = sorted(_lines(month, current, previous), key=lambda line: line.item[:-1])
+    # A delivery whose lines the two share has nothing to revise.
+    changed = {key for key in current.keys() | previous.keys() if current.get(key) is not previous.get(key)}
+    keys = sorted(changed | {key for key, own in current.items() if _spans(own, month)})
+    now, before = (served(line for key in keys for line in own.get(key, ())) for own in (current, previous))
+    in_order = sorted(_lines(month, now, before), key=lambda line: line.item[:-1])
     by_supplier = (list(lines) for _, lines in groupby(in_order, lambda line: line.item[0]))
     return [Statement(lines[-1].settled.contract.supplier, month, lines) for lines in by_supplier]
 

@@ -12,9 +12,9 @@ from reconcile.accounting.units import Month, as_usd, spans
 from reconcile.errors import Fault
 from reconcile.subledgers.computed import Computed, Sources, computed, file_and_row
 from reconcile.subledgers.declaration import SubledgerBook
-from reconcile.subledgers.settlement.contracts import SettlementTerms, allocations_by_month
+from reconcile.subledgers.settlement.contracts import SettlementTerms
 from reconcile.subledgers.settlement.default.records import Default, defaults_of
-from reconcile.subledgers.settlement.rules import SettlementLine, lines_with_unserved
+from reconcile.subledgers.settlement.rules import SettledMonths, SettlementLine, settled_months
 
 COST, RECOVERY = DEFAULT_KINDS
 
@@ -82,10 +82,11 @@ class Account(NamedTuple):
         return [month for month, row in rows if month not in self.worked and (row.cost_cents or row.drawn_cents)]
 
 
-def _account(default: Default, lines: Sequence[SettlementLine], allocated: Sequence[Month]) -> Account:
+def _account(default: Default, settled: SettledMonths) -> Account:
+    allocated = [month for month, service in settled if service == default.service]
     worked = [month for month in default.months if month in allocated and not default.needs_replacement(month)]
     worked += [month for month in default.replacements if month > default.months[-1] and month not in worked]
-    lines = [line for line in lines if line.allocation.month in worked]
+    lines = [line for month in worked for line in settled.get((month, default.service), ())]
     own = [line for line in lines if line.contract in default.contracts]
     avoided, takeover, records = Counter[Month](), Counter[Month](), dict[Month, Record]()
     for line in own:
@@ -104,13 +105,13 @@ def _account(default: Default, lines: Sequence[SettlementLine], allocated: Seque
     return Account(default, months, worked, own, allocated)
 
 
-def accounts(sources: Sources) -> list[Account]:
+def accounts(sources: Sources, settled: SettledMonths | None = None) -> list[Account]:
     """Works out every default, in either mode, including its months before the book's first."""
     if not (defaults := defaults_of(sources)):
         return []
-    lines = lines_with_unserved(replace(sources, faults=[], notices=[]))  # Settlement itself reports these.
-    allocated = allocations_by_month(sources)
-    return [_account(own, lines, [month for month, service in allocated if service == own.service]) for own in defaults]
+    if settled is None:
+        settled = settled_months(replace(sources, faults=[], notices=[]))  # Settlement itself reports these.
+    return [_account(own, settled) for own in defaults]
 
 
 def _amounts(account: Account) -> Iterator[Computed]:
@@ -139,9 +140,9 @@ def _waiting(account: Account) -> str:
     )
 
 
-def default_postings(sources: Sources) -> list[Computed]:
+def default_postings(sources: Sources, settled: SettledMonths | None = None) -> list[Computed]:
     """The postings of the months that are settled in post mode."""
-    found = accounts(sources)
+    found = accounts(sources, settled)
     sources.notices += (_waiting(account) for account in found if account.waiting)
     return [row for account in found for row in _amounts(account) if _mode(sources, row.heading.month) == "post"]
 

@@ -16,7 +16,7 @@ from reconcile.accounting.units import Month, as_usd, to_cents
 from reconcile.errors import Fault
 from reconcile.reading.cells.words import yes_or_no
 from reconcile.reading.file_types import MONEY, MONTH, Column, Dates, Text, Words
-from reconcile.subledgers.computed import Sources, fault_in, file_and_row, parsed
+from reconcile.subledgers.computed import Sources, fault_in, file_and_row
 from reconcile.subledgers.declaration import SERVICE, RecordFile, Row
 from reconcile.subledgers.settlement.contracts import Contract, allocations_by_month, tranches_held
 
@@ -98,7 +98,7 @@ def contracts_of(sources: Sources) -> list[Contract]:
         stops = date.fromisoformat(default.values["default_date"])
         return contract._replace(end=min(contract.end, until), stops=stops)
 
-    return [as_left(contract) for contract in parsed(Contract, sources.each("contract"))]
+    return [as_left(contract) for contract in sources.parsed_each(Contract, "contract")]
 
 
 def _tranches_on(day: date, contracts: Sequence[Contract]) -> int:
@@ -137,7 +137,7 @@ class Default:
 
 
 def _replacements(sources: Sources) -> list[Replacement]:
-    return parsed(Replacement, sources.by_key("replacement"))
+    return sources.parsed_by_key(Replacement, "replacement")
 
 
 def defaults_of(sources: Sources) -> list[Default]:
@@ -229,7 +229,8 @@ def missing_replacements(sources: Sources, group: DeferralGroup, through: Month)
     """
     if not (defaults := defaults_of(sources)):
         return
-    allocated, held = allocations_by_month(sources), headings_with_rows(group.batches)
+    allocated = allocations_by_month(sources)
+    held = headings_with_rows([batch for batch in group.batches if batch.kind == DEFAULT_KINDS[0]])
     for default in defaults:
         service, supply = default.service, f"{default.supplier}'s supply"
         for month in (month for month in default.months if group.settings.first_month <= month <= through):
