@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from sqlalchemy import BigInteger, Connection, Index, Table, Text, func, select
+from sqlalchemy import BigInteger, Connection, Index, Table, Text, bindparam, func, select
 from sqlmodel import Field
 
 from db import chain
@@ -56,6 +56,7 @@ class RequestKeyRow(Row, table=True):
 
 
 ACCOUNT, TOKEN, REQUEST_KEY = (Row.metadata.tables[name] for name in ("account", "token", "request_key"))
+_ENABLED = select(ACCOUNT).where(ACCOUNT.c.id == bindparam("id"), ACCOUNT.c.disabled_at.is_(None))
 
 
 def accounts(connection: Connection, **equal: object) -> list[Account]:
@@ -65,6 +66,11 @@ def accounts(connection: Connection, **equal: object) -> list[Account]:
 
 def account(connection: Connection, **equal: object) -> Account | None:
     return next(iter(accounts(connection, **equal)), None)
+
+
+def enabled_account(connection: Connection, id: int) -> Account | None:
+    row = connection.execute(_ENABLED, {"id": id}).mappings().first()
+    return Account(**row) if row else None
 
 
 def tokens(connection: Connection, **equal: object) -> list[Token]:

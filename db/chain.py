@@ -7,13 +7,13 @@ import threading
 from bisect import bisect_left
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, ClassVar, Literal, TypeVar
 
 from cachetools import LRUCache
 from pydantic import BaseModel, ConfigDict
 from pydantic_core import from_json
-from sqlalchemy import Connection, Select, select
+from sqlalchemy import Connection, Select, bindparam, select
 
 from db.reading_once import Growing, already_kept, kept
 from db.schema import ENTRY, NEWER_RELEASE
@@ -155,6 +155,8 @@ class Entry:
 _DECODED: LRUCache[str, Entry] = LRUCache(10_000_000, getsizeof=lambda entry: len(entry.body) + 1000)
 _DECODED_LOCK = threading.Lock()
 _LARGEST_KEPT = 1_000_000
+_BY_ID = select(ENTRY).where(ENTRY.c.id == bindparam("id"))
+_HEAD = select(ENTRY.c.id, ENTRY.c.hash).order_by(ENTRY.c.id.desc()).limit(1)
 
 
 def _entry_of(row: Sequence[Any]) -> Entry:
@@ -172,6 +174,7 @@ def _entries_of(rows: Sequence[Sequence[Any]]) -> list[Entry]:
     return list(map(_entry_of, rows))
 
 
+@lru_cache(maxsize=128)
 def _query(*types: EntryType, before: int | None = None) -> Select[Any]:
     query = select(ENTRY).where(ENTRY.c.type.in_(types)) if types else select(ENTRY)
     return query if before is None else query.where(ENTRY.c.id < before)
@@ -205,7 +208,7 @@ def ids(connection: Connection, *types: EntryType) -> set[int]:
 
 
 def entry(connection: Connection, id: int) -> Entry | None:
-    row = connection.execute(select(ENTRY).where(ENTRY.c.id == id)).first() if 0 < id <= LARGEST_ID else None
+    row = connection.execute(_BY_ID, {"id": id}).first() if 0 < id <= LARGEST_ID else None
     return _entry_of(row) if row else None
 
 
@@ -216,7 +219,7 @@ def latest(connection: Connection, type: EntryType, before: int | None = None) -
 
 def head(connection: Connection) -> tuple[int, str]:
     """The number and hash of the last entry."""
-    row = connection.execute(select(ENTRY.c.id, ENTRY.c.hash).order_by(ENTRY.c.id.desc()).limit(1)).first()
+    row = connection.execute(_HEAD).first()
     return (row.id, row.hash) if row else (0, NO_HASH)
 
 

@@ -202,6 +202,8 @@ class Database:
         self._copy: sqlite_files.Copy | None = None
         self._prepare_copy: Callable[[Database], None] | None = None
         self._begun: Connection | None = None
+        self._logins: Database | None = None
+        self._inode: int | None = None
         self.if_damaged: Callable[[], Refused] | None = None
         """Once the ledger is known to have existed, gives the refusal for one that is lost or malformed."""
 
@@ -212,18 +214,33 @@ class Database:
     def for_logins(self) -> "Database":
         """Where sessions are kept, under a lock of their own. In SQLite that takes another file."""
         if self._file:
-            return Database(self._file.with_name(LOGINS_FILE))
+            return self._logins._reopened_if_replaced() if self._logins else Database(self._file.with_name(LOGINS_FILE))
         same = copy(self)
         same._lock = _LOGINS_LOCK
         return same
 
+    def _reopened_if_replaced(self) -> "Database":
+        """An open connection would go on reading a file that has been deleted."""
+        if self._file and (inode := sqlite_files.inode(self._file)) != self._inode:
+            self._readers.dispose()
+            self._inode = inode
+        return self
+
     @contextmanager
     def keeping_readers(self) -> Iterator[None]:
         """For a server: meanwhile a few connections stay open between reads. Writers' locks still end with theirs."""
+        with self._pooled(), ExitStack() as held:
+            if self._file:
+                self._logins = held.enter_context(self.for_logins()._pooled())
+                held.callback(setattr, self, "_logins", None)
+            yield
+
+    @contextmanager
+    def _pooled(self) -> Iterator["Database"]:
         self._readers = _new_engine(self._location, pool_size=3, max_overflow=-1, pool_pre_ping=not self.is_sqlite)
         self._readers.update_execution_options(rows_at_once=self.is_sqlite)
         try:
-            yield
+            yield self
         finally:
             self._readers.dispose()
             self._readers = self._engine

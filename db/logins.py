@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 
-from sqlalchemy import BigInteger, Column, Connection, Double, MetaData, Table, Text, func, select
+from sqlalchemy import BigInteger, Column, Connection, Double, MetaData, Table, Text, bindparam, func, select
 
 from db.database import Database
 from reconcile.people import StoredLogin
@@ -29,6 +29,8 @@ WRONG_PASSWORD = Table(
     Column("digest", Text, nullable=False, index=True),
     Column("at", Double, nullable=False),
 )
+_FIND = select(LOGIN).where(LOGIN.c.digest == bindparam("digest"))
+_HAS_TABLE = f"SELECT 1 FROM sqlite_master WHERE name = '{LOGIN.name}'"
 
 
 @contextmanager
@@ -41,9 +43,9 @@ def writing(database: Database) -> Iterator[Connection]:
 
 def find(database: Database, digest: str) -> StoredLogin | None:
     with database.for_logins().reading() as connection:
-        if database.is_sqlite and not connection.dialect.has_table(connection, LOGIN.name):
+        if database.is_sqlite and not connection.exec_driver_sql(_HAS_TABLE).first():
             return None
-        row = connection.execute(select(LOGIN).filter_by(digest=digest)).mappings().first()
+        row = connection.execute(_FIND, {"digest": digest}).mappings().first()
         return StoredLogin(**row) if row else None
 
 

@@ -29,6 +29,7 @@ COLUMNS = ("row", "cents", "wh", "counterparty", "reference", "memo", "origin_id
 MOST_IDS = 5000
 """In one query, well within every database's limit."""
 _TEXTS = ("counterparty", "reference", "memo", *DETAILS)
+_BATCHES = select(BATCH)
 
 
 def _batches_of(rows: Sequence[Sequence[Any]]) -> list[Batch]:
@@ -44,7 +45,7 @@ def _batches_of(rows: Sequence[Sequence[Any]]) -> list[Batch]:
 
 
 def batches(connection: Connection, before: int | None = None) -> list[Batch]:
-    found = kept(connection, BATCH, lambda: Growing(select(BATCH), _batches_of)).read(connection, before)
+    found = kept(connection, BATCH, lambda: Growing(_BATCHES, _batches_of)).read(connection, before)
     return list(found) if before is None else [batch for batch in found if batch.entry_id < before]
 
 

@@ -5,17 +5,19 @@ What it has read cannot go stale: the tables only grow, in order of id, and it i
 
 from collections.abc import Callable, Hashable, Sequence
 from copy import copy
+from functools import lru_cache
 from typing import Any, Generic, TypeVar
 from weakref import WeakKeyDictionary
 
 from pydantic_core import from_json
-from sqlalchemy import Connection, Select, Transaction, func, select
+from sqlalchemy import Connection, Select, Transaction, bindparam, func, select
 
 from db.schema import ENTRY
 
 Value = TypeVar("Value")
 
 _KEPT: WeakKeyDictionary[Transaction, dict[Hashable, Any]] = WeakKeyDictionary()
+_LAST_ENTRY = select(func.max(ENTRY.c.id))
 
 
 def kept(connection: Connection, key: Hashable, make: Callable[[], Value]) -> Value:
@@ -38,12 +40,24 @@ def wants_rows_at_once(connection: Connection) -> bool:
     return bool(connection.get_execution_options().get("rows_at_once"))
 
 
-def all_rows(connection: Connection, query: Select[Any]) -> Sequence[Sequence[Any]]:
+@lru_cache(maxsize=64)
+def _gathered(query: Select[Any]) -> Select[Any]:
+    """Building a statement takes several times as long as running it, so a query that is kept is built once."""
+    return select(func.json_group_array(func.json_array(*query.subquery().c)))
+
+
+@lru_cache(maxsize=64)
+def _in_order(query: Select[Any]) -> tuple[Select[Any], Select[Any]]:
+    """For all of its rows, and for those `after` an id."""
+    id = query.selected_columns[0]
+    return query.order_by(id), query.where(id > bindparam("after")).order_by(id)
+
+
+def all_rows(connection: Connection, query: Select[Any], **values: object) -> Sequence[Sequence[Any]]:
     """For a query of numbers and texts that may have many rows."""
     if not wants_rows_at_once(connection):
-        return connection.execute(query).all()
-    gathered = select(func.json_group_array(func.json_array(*query.subquery().c)))
-    rows: list[list[Any]] = from_json(connection.execute(gathered).scalar_one())
+        return connection.execute(query, values).all()
+    rows: list[list[Any]] = from_json(connection.execute(_gathered(query), values).scalar_one())
     return rows
 
 
@@ -66,10 +80,9 @@ class Growing(Generic[Value]):
         """Fetches only new rows, and none if it already has all that came `before` an entry. It may return more."""
         if before is None or self._last_entry is None or before > self._last_entry + 1:
             if before is not None:
-                self._last_entry = connection.scalar(select(func.max(ENTRY.c.id)))
-            id = self._query.selected_columns[0]
-            query = self._query if self._last_id is None else self._query.where(id > self._last_id)
-            if rows := all_rows(connection, query.order_by(id)):
+                self._last_entry = connection.scalar(_LAST_ENTRY)
+            every, later = _in_order(self._query)
+            if rows := all_rows(connection, every if self._last_id is None else later, after=self._last_id):
                 self._values += self._convert(rows)
                 self._last_id = rows[-1][0]
         return self._values

@@ -5,7 +5,7 @@ import zlib
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from io import BytesIO
 from typing import Any, NamedTuple
 
@@ -22,6 +22,9 @@ from reconcile.accounting.units import Month
 from reconcile.errors import RUN_VERIFY, Refused
 
 _BYTES_AT_ONCE = 1 << 19
+_SOURCES = select(*SOURCE.c["id", "entry_id", "name", "type", "sha256"], ENTRY.c.actor, ENTRY.c.at).join(
+    ENTRY, ENTRY.c.id == SOURCE.c.entry_id
+)
 
 
 class Source(NamedTuple):
@@ -35,12 +38,8 @@ class Source(NamedTuple):
 
 
 def sources(connection: Connection) -> dict[int, Source]:
-    def reader() -> Growing[Source]:
-        columns = *SOURCE.c["id", "entry_id", "name", "type", "sha256"], ENTRY.c.actor, ENTRY.c.at
-        query = select(*columns).join(ENTRY, ENTRY.c.id == SOURCE.c.entry_id)
-        return Growing(query, lambda rows: list(map(Source._make, rows)))
-
-    return {source.id: source for source in kept(connection, SOURCE, reader).read(connection)}
+    reader = kept(connection, SOURCE, lambda: Growing(_SOURCES, lambda rows: list(map(Source._make, rows))))
+    return {source.id: source for source in reader.read(connection)}
 
 
 def of_entry(entry: Entry, *types: str) -> list[Source]:
@@ -124,6 +123,7 @@ def stored_keys(connection: Connection, type: RecordType) -> dict[str, tuple[str
     return newest
 
 
+@lru_cache(maxsize=128)
 def _record_query(type: RecordType, from_key: str | None = None) -> Select[Any]:
     columns = *RECORD.c["id", "key", "content", "row"], *SOURCE.c["name", "entry_id", "id"]
     query = select(*columns).join(SOURCE).where(SOURCE.c.type == type)

@@ -28,12 +28,22 @@ def _log_files(file: Path) -> tuple[Path, Path]:
 
 
 def _is_protected(path: Path) -> bool:
+    if os.access(path, os.W_OK):
+        return False
     return path.exists() and not os.access(path, os.W_OK) and path.exists()  # A log may come or go at any moment.
 
 
 def is_read_only(file: Path) -> bool:
     """Even a reader makes the log's files, so the folder counts too."""
     return _is_protected(file) or _is_protected(file.parent)
+
+
+def inode(file: Path) -> int | None:
+    """No other file can have it while this one is open."""
+    try:
+        return file.stat().st_ino
+    except OSError:
+        return None
 
 
 def create(file: Path) -> None:

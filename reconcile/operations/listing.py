@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import repeat
+from itertools import compress, repeat
 from typing import NamedTuple
 
 from sqlalchemy import Connection
@@ -178,7 +178,8 @@ def _matching(
     columns = postings.stored_columns(connection, ids, ["cents", *searches])
     kept: Sequence[int] = [id - ids.start for id in named] or range(len(ids))
     for name, search in searches.items():
-        kept = search.among(columns[name], kept, _is_of_customers(connection, batch, wanted))
+        cells = list(map(columns[name].__getitem__, kept))
+        kept = list(compress(kept, search.among(connection, batch, _is_of_customers(connection, batch, wanted), cells)))
     return [ids[position] for position in kept], sum(columns["cents"][position] for position in kept)
 
 

@@ -7,9 +7,8 @@ import unicodedata
 import zlib
 from array import array
 from collections import Counter
-from collections.abc import Callable, Sequence
-from functools import cache
-from itertools import compress
+from collections.abc import Callable, Iterator, Sequence
+from itertools import accumulate, compress, filterfalse, repeat
 from typing import NamedTuple
 
 from cachetools import LRUCache, cached
@@ -25,7 +24,6 @@ _APART = "\0"
 """No posting's text has one."""
 _NOT_IN_OUTLINE = bytes(set(range(1, 256)) - set(b"abcdefghijklmnopqrstuvwxyz123456789"))
 _DIGITS = b"123456789"
-_FEW = 50
 
 
 def _unpunctuated(name: str) -> str:
@@ -77,14 +75,10 @@ class _Texts(NamedTuple):
 
     def places(self, outline: bytes) -> Sequence[int]:
         """Those that may match."""
-        if outline not in self.outlines:
-            return ()
-        if not outline or self.outlines.count(outline) * _FEW > len(self.cents):
-            return [place for place, own in enumerate(self.outlines.split(b"\0")) if outline in own]
-        places, place = dict[int, None](), 0
-        for before in self.outlines.split(outline)[:-1]:
-            places[place := place + before.count(0)] = None
-        return list(places)
+        if not outline:
+            return range(len(self.cents))
+        # Each match is as many texts past the one before as there are separators between them.
+        return list(dict.fromkeys(accumulate(map(bytes.count, self.outlines.split(outline)[:-1], repeat(0)))))
 
 
 @cached(
@@ -111,23 +105,33 @@ class TextSearch:
 
     def __init__(self, column: str, typed: str, whole: bool, masking: Customers | None) -> None:
         self._column, self._masking, self._outline = column, masking, _outline(typed.replace(_APART, ""))
-        test = _text_test(column, typed, whole)
-        self._test = test if column == "reference" else cache(test)  # References seldom repeat.
+        self._test = _text_test(column, typed, whole)
+        self._results: dict[bool, dict[str, bool]] = {False: {}, True: {}}
         # A mask's stars and last four digits need not be in the cell as they are shown.
         stored = _outline(unicodedata.normalize("NFKC", typed).replace(_APART, "").partition("*")[0])
         self._outline_beside_masks = stored[:4].lstrip(_DIGITS) + stored[4:]
 
-    def _holding(self, connection: Connection, batch: Batch, of_customers: bool) -> tuple[_Texts | None, list[int]]:
+    def _matches(self, cells: list[str], masks: Customers | None) -> Iterator[bool]:
+        """Masks and tests each different text once, however many batches have it."""
+        results = {} if self._column == "reference" else self._results[bool(masks)]  # References seldom repeat.
+        if new := list(filterfalse(results.__contains__, cells)):
+            shown = masks.masked_column(self._column, new, False) if masks else new
+            results.update(zip(new, map(self._test, shown), strict=True))
+        return map(results.__getitem__, cells)
+
+    def _holding(
+        self, connection: Connection, batch: Batch, of_customers: bool
+    ) -> tuple[_Texts | None, dict[int, str]]:
+        """The batch's texts, and those that match, by their places."""
         is_hidden = bool(self._masking) and of_customers
         if is_hidden and self._outline.strip(_DIGITS):  # What is hidden shows no letter.
-            return None, []
+            return None, {}
         texts = _texts(connection, batch, self._column, is_hidden)
         masks = None if is_hidden else self._masking
         if not (places := texts.places(self._outline_beside_masks if masks else self._outline)):
-            return None, []
+            return None, {}
         cells = list(map(zlib.decompress(texts.packed).decode().split(_APART).__getitem__, places))
-        cells = masks.masked_column(self._column, cells, False) if masks else cells
-        return texts, list(compress(places, map(self._test, cells)))
+        return texts, dict(compress(zip(places, cells, strict=True), self._matches(cells, masks)))
 
     def totals(self, connection: Connection, batch: Batch, of_customers: bool) -> tuple[int, int]:
         """How many of a batch's postings match, and the sum of their amounts."""
@@ -137,8 +141,8 @@ class TextSearch:
         count = sum(map(texts.counts.__getitem__, places)) if texts.counts else len(places)
         return count, sum(map(texts.cents.__getitem__, places))
 
-    def among(self, cells: Sequence[str], positions: Sequence[int], of_customers: bool) -> list[int]:
-        """The positions whose cells match."""
-        cells = [cells[position] for position in positions]
-        cells = self._masking.masked_column(self._column, cells, of_customers) if self._masking else cells
-        return list(compress(positions, map(self._test, cells)))
+    def among(self, connection: Connection, batch: Batch, of_customers: bool, cells: list[str]) -> Iterator[bool]:
+        """Whether each of these cells of a batch matches."""
+        matching = set(self._holding(connection, batch, of_customers)[1].values())
+        shown = self._masking.masked_column(self._column, cells, True) if self._masking and of_customers else cells
+        return map(matching.__contains__, shown)

@@ -22,6 +22,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
 from reconcile.errors import Refused, Unavailable
 from reconcile.operations.book.book import Book
+from reconcile.operations.caching import afresh
 from reconcile.operations.folders import writing_to
 from reconcile.reading.limits import MEGABYTE
 from reconcile.waiting import is_stopping, stopping
@@ -160,7 +161,7 @@ def _on(book: Book, day: date, task: Callable[[Book, Report], T], report: Report
 
 
 def _do(book: Book, task: Callable[[Book, Report], T], progress: Report = lambda _: None) -> T:
-    sent = replace(book, folder=book.folder.absolute(), today=date.today)
+    sent = replace(book, folder=book.folder.absolute(), today=date.today, recall_settings=afresh)
     with _AT_ONCE:
         worker = _IDLE.take()
         try:

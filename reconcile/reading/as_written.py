@@ -69,7 +69,7 @@ def written_table(
     file_types: Sequence[FileType],
     options: ReadOptions,
     layout: Layout | None,
-    block_bytes: int = 1 << 17,
+    block_bytes: int = 1 << 15,
 ) -> WrittenTable:
     """Opens the table that an import with these options finds, or raises `Unreadable` as that import would."""
     reading = Reading(file_types=file_types, options=options, layouts=[layout] if layout else [])

@@ -18,7 +18,7 @@ from typing import Any, Concatenate, Generic, Literal, ParamSpec, TypeVar, cast
 from urllib.parse import quote, quote_plus, urlencode
 
 from cachetools import TTLCache, cached
-from markupsafe import escape
+from markupsafe import Markup, escape
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 
@@ -47,10 +47,10 @@ P = ParamSpec("P")
 T = TypeVar("T")
 Tone = Literal["done", "note", "warning", "refused", "token"]
 
-RESULTS_KEPT = 400
+RESULTS_KEPT, LISTINGS_KEPT = 400, 100
 LARGE_BOOK_POSTINGS = 100_000
 """From this many, a close or a large download takes seconds, and is worth the start of a worker."""
-PAGES_BYTES = 8 * MEGABYTE
+PAGES_BYTES = PARTS_BYTES = 4 * MEGABYTE
 _SPELLINGS: Mapping[str, tuple[Callable[[str], str], ...]] = {
     "text/html": (escape, quote_plus),
     "application/json": (lambda text: json.dumps(text, ensure_ascii=False)[1:-1],),
@@ -144,6 +144,9 @@ class Kept:
     """What has been worked out from one state of the book. A key must cover all else that its result depends on."""
 
     pages: Memory[Response] = field(default_factory=lambda: Memory(PAGES_BYTES, lambda page: len(page.body)))
+    parts: Memory[Markup] = field(default_factory=lambda: Memory(PARTS_BYTES, len))
+    listings: Memory[Any] = field(default_factory=lambda: Memory(LISTINGS_KEPT))
+    """The ledger's searches seldom repeat, and would crowd out the results that do."""
     results: Memory[Any] = field(default_factory=lambda: Memory(RESULTS_KEPT))
 
 
@@ -167,13 +170,15 @@ class Site:
     """Closed when the server stops."""
     kept: Memory[Kept] = field(default_factory=lambda: Memory(1))
     """For the book's latest state alone. A book never goes back to an earlier one, so their results are only weight."""
+    admissions: Memory[Any] = field(default_factory=lambda: Memory(100))
     masks: Memory[dict[str, str]] = field(default_factory=lambda: Memory(len(_SPELLINGS)))
     customers: Memory[Customers] = field(default_factory=lambda: Memory(1))
     caches: Caches = field(default_factory=lambda: Caches(*(Memory[Any](count).recall for count in (1, 6, 500))))
     _services: Memory[object] = field(default_factory=lambda: Memory(math.inf))
 
     def __post_init__(self) -> None:
-        self.book = replace(self.book, folder=self.book.folder.absolute(), today=lambda: self.today())
+        folder, recall = self.book.folder.absolute(), Memory[Any](1).recall
+        self.book = replace(self.book, folder=folder, today=lambda: self.today(), recall_settings=recall)
         self.logins = Logins(self.book, repr(self.sign_on))
 
     @cached_property
@@ -271,9 +276,10 @@ class Call:
             texts |= {" ".join(text.split()): " ".join(masked.split()) for text, masked in texts.items()}
             return {str(spell(text)): str(spell(masked)) for text, masked in texts.items() for spell in spellings}
 
-        if masks := self.site.masks.recall((self.head, media_type), spelled):
-            pattern = "|".join(map(re.escape, sorted(masks, key=len, reverse=True)))
-            response.body = re.sub(pattern, lambda found: masks[found[0]], bytes(response.body).decode()).encode()
+        masks, body = self.site.masks.recall((self.head, media_type), spelled), bytes(response.body).decode()
+        if present := [text for text in masks if text in body]:
+            pattern = "|".join(map(re.escape, sorted(present, key=len, reverse=True)))
+            response.body = re.sub(pattern, lambda found: masks[found[0]], body).encode()
             response.headers["content-length"] = str(len(response.body))
         return response
 
@@ -308,6 +314,13 @@ class PageContext(Call):
     def inbox(self) -> Hashable:
         """A cache key for the files that are waiting in the inbox, or were rejected."""
         return inbox_state(self.site.book)
+
+    def shared(self, *key: Hashable, caller: Callable[[], Markup]) -> Markup:
+        """For a template's `call` block, which is then drawn once for everyone, as `remember` keeps a result.
+
+        The block may have no form, and nothing that depends on the person or the address unless the key covers it.
+        """
+        return self.kept.parts.recall(key, caller)
 
     def afresh(self) -> "PageContext":
         """Returns a new context for the same request, after something that may have changed the book."""

@@ -66,7 +66,8 @@ def identify(request: Request) -> PageContext | None:
     site = site_of(request)
     if not (login := site.logins.find(request.cookies.get(site.cookie, ""))):
         return None
-    account, head, request.state.awaits_confirmation = session_state(site.book, login.account_id, login.checked_through)
+    state = session_state(site.book, login.account_id, login.checked_through, site.admissions.recall)
+    account, head, request.state.awaits_confirmation = state
     if account is None or not site.logins.still_fits(login, account):
         site.logins.end(login)
         return None

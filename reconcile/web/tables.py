@@ -1,6 +1,6 @@
 """A report on a page: a hundred rows at a time, with each figure linked to what is behind it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from typing import NamedTuple, assert_never
@@ -25,13 +25,23 @@ from reconcile.rendering.table import (
     money,
 )
 from reconcile.reports.book import all_roll_forwards
-from reconcile.web.context import PageContext
+from reconcile.web.context import Memory, PageContext
 from reconcile.web.forms import page_within
 from reconcile.web.rendering import address, render
 
 PAGE = 100
 MOST_POSTINGS = 400
 """In one address."""
+ROWS_KEPT = 30_000
+
+
+def _whole_reports() -> Memory[Report]:
+    return Memory(ROWS_KEPT, lambda report: min(ROWS_KEPT, 1_000 + sum(len(table.rows) for table in report.tables)))
+
+
+def whole_report(context: PageContext, key: Hashable, build: Callable[[], Report]) -> Report:
+    """Keeps the latest reports, within a budget of rows, so that turning a page does not build one again."""
+    return context.remember("whole reports", _whole_reports).recall(key, build)
 
 
 def all_balances(context: PageContext) -> RollForward:

@@ -14,6 +14,7 @@ from reconcile.operations.accounts.account_trail import DISABLED, account_change
 from reconcile.operations.accounts.accounts import authenticate, bearer, check_has_password, find_account
 from reconcile.operations.approval.submissions import is_required
 from reconcile.operations.book.book import Book
+from reconcile.operations.caching import Recall, afresh
 from reconcile.people import Account, Role, includes
 
 TOKEN_VARIABLE = "RECONCILE_TOKEN"
@@ -58,17 +59,24 @@ def account_objection(book: Book, account: Account) -> Forbidden | None:
         return _objection(connection, account)
 
 
-def session_state(book: Book, account_id: int, since_entry: int) -> tuple[Account | None, tuple[int, str], bool]:
+def session_state(
+    book: Book, account_id: int, since_entry: int, recall: Recall = afresh
+) -> tuple[Account | None, tuple[int, str], bool]:
     """Returns a browser session's account, the audit trail's last entry, and whether a restore is unconfirmed.
 
     There is no account if the session must end. Being disabled after `since_entry` ends it, even once enabled again.
+    The account is always read. All else comes from the audit trail, which its last entry's hash covers.
     """
     with book.database.reading() as connection:
-        account, head = accounts.account(connection, id=account_id, disabled_at=None), chain.head(connection)
-        later = [] if head[0] == since_entry else account_changes(connection)
-        disabled = {body.name for entry, body in later if entry.id > since_entry and body.action == DISABLED}
-        is_usable = account is not None and account.name not in disabled and not _objection(connection, account)
-        return account if is_usable else None, head, accounts.unconfirmed_restore(connection) is not None
+        account, head = accounts.enabled_account(connection, account_id), chain.head(connection)
+
+        def judged() -> tuple[Account | None, tuple[int, str], bool]:
+            later = [] if head[0] == since_entry else account_changes(connection)
+            disabled = {body.name for entry, body in later if entry.id > since_entry and body.action == DISABLED}
+            is_usable = account is not None and account.name not in disabled and not _objection(connection, account)
+            return account if is_usable else None, head, accounts.unconfirmed_restore(connection) is not None
+
+        return recall((account, head, since_entry), judged)
 
 
 def token_account(book: Book, secret: str) -> tuple[Account, Role] | None:

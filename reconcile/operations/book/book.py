@@ -21,7 +21,8 @@ from reconcile.accounting.units import NEW_JERSEY
 from reconcile.errors import Notice, Refused, Remedy, suggestion
 from reconcile.operations.book.damage import CREATING, check_not_half_restored, damaged_ledger, was_in_use
 from reconcile.operations.book.settings import check_change, read_book_toml, read_settings, record_change
-from reconcile.operations.book.state import load_ledger, recorded_settings
+from reconcile.operations.book.state import load_ledger, recorded_settings, settings_in
+from reconcile.operations.caching import Recall, afresh
 from reconcile.people import Actor
 from reconcile.reading.layouts.layout import Layout
 from reconcile.settings.book_toml import FILE_NAME
@@ -120,6 +121,8 @@ class Book:
     """The date in New Jersey, or what `--today` gives in its place."""
     check_actor: Callable[[Connection], object] | None = None
     """Refuses, under the lock, a change that the actor may not make."""
+    recall_settings: Recall = afresh
+    """A server's memory of what book.toml says. Writes do not use it."""
 
     @property
     def filings(self) -> Path:
@@ -145,11 +148,17 @@ class Book:
             remedy = Remedy("`reconcile init` puts back the last one.", "Whoever runs the server can put it back.")
             raise Refused(f"{self.folder / FILE_NAME} is missing.", code="no_book_toml", remedy=remedy) from None
 
+    def _read_toml(self, connection: Connection) -> tuple[Settings | None, tuple[Settings, tuple[Layout, ...]]]:
+        """Returns the settings on record, and what book.toml says now."""
+        entries = chain.entries(connection, "settings")
+        recorded, content = settings_in(entries[-1]) if entries else None, self.book_toml()
+        key = content, entries[-1].hash if entries else None
+        return recorded, self.recall_settings(key, lambda: read_book_toml(content, recorded))
+
     def settings_and_layouts(self) -> tuple[Settings, tuple[Layout, ...]]:
         """What book.toml says now, for reading a file outside a session."""
         with self.database.reading() as connection:
-            recorded = recorded_settings(connection)
-        return read_book_toml(self.book_toml(), recorded)
+            return self._read_toml(connection)[1]
 
     @contextmanager
     def transaction(self, commit: bool = True) -> Iterator[Connection]:
@@ -183,8 +192,8 @@ class Book:
     def reading(self) -> Iterator[Session]:
         """Shows the book as the next write would find it, and stores nothing."""
         with self.database.reading() as connection:
-            recorded = recorded_settings(connection)
-            session = Session(connection, read_settings(self.book_toml(), recorded), self.stamp())
+            recorded, (settings, _) = self._read_toml(connection)
+            session = Session(connection, settings, self.stamp())
             recorded = recorded or session.settings
             if recorded != session.settings:
                 check_change(connection, session.settings, recorded)

@@ -1,6 +1,8 @@
 """The routes that bring things into the book: files to import, manual entries and supporting files."""
 
-from typing import Annotated
+import zlib
+from collections.abc import Sequence
+from typing import Annotated, BinaryIO
 
 from fastapi import File
 from starlette.responses import Response
@@ -8,11 +10,12 @@ from starlette.responses import Response
 from reconcile.operations.accounts.request_keys import Attempt
 from reconcile.operations.book.book import Book
 from reconcile.operations.closing.attachments import Attachment, attach_to_close, close_attachments
-from reconcile.operations.importing.importing import ImportOptions, import_files
+from reconcile.operations.importing.importing import Imported, ImportOptions, import_files
 from reconcile.operations.importing.manual_entry import Entered, ManualEntry, manual_entry_at, post_manual_entry
 from reconcile.operations.inquiries import current_ledger
 from reconcile.operations.listing import PostingFilter, posting_page, select_postings
 from reconcile.reading.inputs import InputFile, ReadOptions
+from reconcile.reading.limits import MEGABYTE
 from reconcile.rendering.data import Json, money_string
 from reconcile.reports.postings import posting_json
 from reconcile.web.api.closes import CloseName
@@ -24,6 +27,16 @@ from reconcile.web.upload_queue import shown_name
 routes = Routes("Files and entries")
 
 
+def _packed(file: BinaryIO) -> list[bytes]:
+    """The server holds a file twice while it goes to a worker, so it is never held whole."""
+    return [zlib.compress(part, 1) for part in iter(lambda: file.read(MEGABYTE), b"")]
+
+
+def _import_packed(book: Book, packed: Sequence[tuple[str, list[bytes]]], options: ImportOptions) -> Imported:
+    files = [InputFile(name, b"".join(map(zlib.decompress, parts))) for name, parts in packed]
+    return import_files(book, files, options)
+
+
 @routes.post("/imports", "Import files", shapes.Imported, "preparer", FILES_BYTES)
 async def make_import(write: Writing, asked: Annotated[shapes.ImportForm, File()]) -> Response:
     """As `reconcile import`: all of the files post, or none does, and rows that the book already has are skipped."""
@@ -33,8 +46,8 @@ async def make_import(write: Writing, asked: Annotated[shapes.ImportForm, File()
     )
 
     def work(attempt: Attempt) -> Json:
-        files = [InputFile(shown_name(file.filename or ""), file.file.read()) for file in asked.files]
-        done = attempt.apart(import_files, files, options)
+        files = [(shown_name(file.filename or ""), _packed(file.file)) for file in asked.files]
+        done = attempt.apart(_import_packed, files, options)
         return {
             "dry_run": asked.dry_run,
             "files": [{**vars(file), "total": money_string(file.total_cents)} for file in done.files],

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from itertools import chain, islice
 
 from starlette.responses import Response
@@ -94,20 +93,19 @@ def ledger(context: PageContext) -> Response:
     query, chart = context.query, context.ledger.settings.chart
     wanted = replace(_filter(query, chart), masking=context.masking)
     page, form = query.whole("page"), query.choice("as", FORMATS)
-    selected = Selected(wanted, ())
+    selected, recall = Selected(wanted, ()), context.kept.listings.recall
     try:
         if not query.faulty:
-            selected = context.remember(wanted, lambda: select_postings(context.book, context.ledger, wanted))
+            selected = recall(wanted, lambda: select_postings(context.book, context.ledger, wanted))
             if form:
                 return _export(context, selected, form)
     except Refused as refusal:
         query.refuse(refusal)
         selected = Selected(wanted, ())
     page = page_within(page, selected.count, PAGE)
-    read = partial(posting_page, context.book, selected, (page - 1) * PAGE, PAGE)
     return context.render(
         "books/ledger.html",
-        rows=context.remember((wanted, page), read) if selected.count else [],
+        rows=posting_page(context.book, selected, (page - 1) * PAGE, PAGE) if selected.count else [],
         selected=selected,
         page=page,
         size=PAGE,

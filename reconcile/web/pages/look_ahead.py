@@ -1,7 +1,7 @@
 """The look ahead, and those that are saved. Its form's values are in the address, so a scenario is a link."""
 
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -64,7 +64,9 @@ def _scenario(context: PageContext) -> Scenario | None:
         return None
 
 
-def _computed(context: PageContext, deferral: str | None, scenario: Scenario | None) -> tuple[LookAhead, Report]:
+def _computed(
+    context: PageContext, deferral: str | None, scenario: Scenario | None
+) -> tuple[LookAhead, Report, Hashable]:
     query = context.query
     typed = {name: query.text(name) for name in FIELDS}
     assumptions = read_assumptions(typed, (scenario.title, scenario.inputs) if scenario else None)
@@ -76,7 +78,8 @@ def _computed(context: PageContext, deferral: str | None, scenario: Scenario | N
         return ahead, look_ahead_report(ahead, at_saved_prices).worded("browser")
 
     # The key is text, since 5 and 5.0 are equal, but are printed as they were typed.
-    return context.remember(("look ahead", deferral, repr((assumptions, as_saved))), work)
+    key = "look ahead", deferral, repr((assumptions, as_saved))
+    return *context.remember(key, work), key
 
 
 class _Asked(NamedTuple):
@@ -87,6 +90,7 @@ class _Asked(NamedTuple):
     stated: Mapping[str, str]
     ahead: LookAhead | None = None
     report: Report | None = None
+    key: Hashable = None
     missing: Sequence[str] = ()
 
 
@@ -133,7 +137,7 @@ def _page(context: PageContext, asked: _Asked) -> Response:
         designed_bill=_designed_bill(asked),
         base_note=BASE_NOTE,
         table_html=table_html,
-        charts=list(filter(None, _charts(asked.ahead))) if asked.ahead else [],
+        charts=filter(None, _charts(asked.ahead)) if asked.ahead else [],
     )
 
 

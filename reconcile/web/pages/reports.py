@@ -12,13 +12,11 @@ from reconcile.operations.book.book import Book
 from reconcile.operations.reporting import FORMATS, build_report, import_file, prefill, report_file
 from reconcile.rendering.table import Report
 from reconcile.reports.declaration import Parameter, Prefill, ReportType, Values
-from reconcile.web.context import Memory, PageContext
+from reconcile.web.context import PageContext
 from reconcile.web.forms import Fields
 from reconcile.web.rendering import download
 from reconcile.web.routing import Pages
-from reconcile.web.tables import page_of
-
-ROWS_KEPT = 30_000
+from reconcile.web.tables import page_of, whole_report
 
 pages = Pages()
 
@@ -29,11 +27,6 @@ def list_of_reports(context: PageContext) -> Response:
     for declared in REPORTS.values():
         groups.setdefault(declared.group, []).append(declared)
     return context.render("reports/reports.html", groups=groups)
-
-
-def _whole_reports() -> Memory[Report]:
-    """The latest reports, within a budget of rows, so that turning a page does not build one again."""
-    return Memory(ROWS_KEPT, lambda report: min(ROWS_KEPT, 1_000 + sum(len(table.rows) for table in report.tables)))
 
 
 def _by_service(query: Fields, parameters: Sequence[Parameter], services: Sequence[str]) -> dict[str, Any]:
@@ -76,7 +69,7 @@ def _built_file(book: Book, name: str, values: Values, for_viewer: bool, format:
     return _file(build_report(book, REPORTS[name], values, for_viewer), REPORTS[name], values, format)
 
 
-def _report_page(declared: ReportType, context: PageContext) -> Response:
+def report_page(declared: ReportType, context: PageContext) -> Response:
     query, services = context.query, list(context.ledger.settings.services)
     parameters = [p for p in declared.parameters if not (p.names_customer and context.is_viewer)]
     plain, by_service = [p for p in parameters if not p.per_service], [p for p in parameters if p.per_service]
@@ -92,7 +85,7 @@ def _report_page(declared: ReportType, context: PageContext) -> Response:
     if not (form.empty or query.faulty) and all(values.get(p.name) is not None for p in parameters if p.required):
         key = declared.name, repr(values), context.is_viewer, context.today
         build = partial(build_report, context.book, declared, values, context.is_viewer, context.site.caches)
-        report = partial(context.remember("whole reports", _whole_reports).recall, key, build)
+        report = partial(whole_report, context, key, build)
         try:
             if format and context.is_large_book:
                 return download(*context.heavy(_built_file, declared.name, values, context.is_viewer, format))
@@ -120,7 +113,7 @@ def _report_page(declared: ReportType, context: PageContext) -> Response:
 def add_page(pages: Pages, declared: ReportType) -> None:
     @pages.get(declared.address, "viewer")
     def report(context: PageContext) -> Response:
-        return _report_page(declared, context)
+        return report_page(declared, context)
 
 
 for _declared in REPORTS.values():

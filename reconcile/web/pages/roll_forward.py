@@ -20,7 +20,7 @@ from reconcile.web.forms import month_run
 from reconcile.web.pages.ledger import SECTIONS
 from reconcile.web.rendering import address, download, report_download
 from reconcile.web.routing import Pages
-from reconcile.web.tables import all_balances, table_html
+from reconcile.web.tables import all_balances, table_html, whole_report
 
 pages = Pages()
 
@@ -45,12 +45,13 @@ def _for_an_auditor(context: PageContext, chosen: RollForward) -> Response:
 def roll_forward(context: PageContext) -> Response:
     query, balances = context.query, all_balances(context)
     deferral, form = query.choice("deferral", balances), query.choice("as", (*FORMATS, "zip"))
-    chosen = months_between(balances, deferral, *month_run(query, None, None))
-    report = roll_forward_report(context.ledger, chosen)
+    run = month_run(query, None, None)
+    chosen, key = months_between(balances, deferral, *run), ("roll-forward", deferral, run)
+    report = whole_report(context, key, lambda: roll_forward_report(context.ledger, chosen))
     if form and chosen and not query.faulty:
         return _for_an_auditor(context, chosen) if form == "zip" else report_download(report, "roll-forward", form)
     months = sorted({balance.month for own in balances.values() for balance in own})
-    shown = {"deferrals": list(balances), "months": months, "chosen": chosen, "report": report}
+    shown = {"deferrals": list(balances), "months": months, "chosen": chosen, "report": report, "key": key}
     return context.render("books/roll_forward.html", None, **shown, table_html=table_html)
 
 

@@ -69,7 +69,8 @@ def month_of_statements(context: PageContext, month: str) -> Response:
     if context.query.choice("as", ["zip"]):
         each = (operations.statement_files(context.book, found, statement) for statement in found.statements)
         return zipped(f"statements-{chosen}", {name: content for files in each for name, content in files.items()})
-    totals, months = [statement.totals for statement in found.statements], _months(context)
+    totals = context.remember(("totals", chosen), lambda: [statement.totals for statement in found.statements])
+    months = _months(context)
     return context.render(
         "subledgers/statement_month.html",
         month=chosen,

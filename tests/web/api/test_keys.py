@@ -11,8 +11,8 @@ import pytest
 from db.accounts import REQUEST_KEY
 from reconcile.operations.book.book import Book, open_book
 from reconcile.operations.closing import close as closing
-from reconcile.operations.importing.importing import import_files
 from reconcile.reports.filing.letter import starter
+from reconcile.web.api.imports import _import_packed
 from reconcile.web.api.routing import REBUILT
 from reconcile.web.api.shapes.values import Written
 from reconcile.web.app import ROUTES, create_app
@@ -49,21 +49,21 @@ def test_a_repeat_gives_the_first_answer_even_after_a_restart(office, engine):
 
 
 def killed_before_the_commit(book, files, options):
-    import_files(replace(book, before_commit=lambda c: (book.before_commit(c), os._exit(1))), files, options)
+    _import_packed(replace(book, before_commit=lambda c: (book.before_commit(c), os._exit(1))), files, options)
 
 
 def killed_after_the_commit(book, files, options):
-    import_files(book, files, options)
+    _import_packed(book, files, options)
     os._exit(1)
 
 
 @pytest.mark.slow
 def test_an_import_whose_process_is_killed_is_stored_with_its_key_or_not_at_all(office, engine, monkeypatch):
     system, before, files = System(office, "preparer"), head(office), rows("2025-05,RSCP,bgs_revenue,1")
-    monkeypatch.setattr("reconcile.web.api.imports.import_files", killed_before_the_commit)
+    monkeypatch.setattr("reconcile.web.api.imports._import_packed", killed_before_the_commit)
     assert system.post("/imports", None, 503, "one", files)["code"] == "worker_stopped"
     assert head(office) == before
-    monkeypatch.setattr("reconcile.web.api.imports.import_files", killed_after_the_commit)
+    monkeypatch.setattr("reconcile.web.api.imports._import_packed", killed_after_the_commit)
     answer = system.post("/imports", files=files, key="one")
     assert (answer["entry"], answer["notices"]) == (before + 1, [REBUILT])
     assert (system.post("/imports", files=files, key="one"), head(office)) == (answer, before + 1)

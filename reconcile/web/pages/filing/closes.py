@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from urllib.parse import urlencode
 
@@ -134,6 +134,7 @@ def versions_of(context: PageContext, name: str) -> list[CloseSummary]:
 def _render(
     context: PageContext, template: str, name: str, closing: CloseWithSettings | None, **values: object
 ) -> Response:
+    """With a `closing`, give the `key` under which its calculation and support are drawn once for everyone."""
     return context.render(
         template,
         None,
@@ -162,6 +163,10 @@ def _render(
     )
 
 
+def _preview_key(context: PageContext, status: Status, request: CloseRequest) -> Hashable:
+    return "preview", status.name, _choices_hash(request), context.templates, context.today
+
+
 def _preview(context: PageContext, status: Status, request: CloseRequest) -> tuple[CloseOutcome | None, list[Fault]]:
     """Returns the previewed close, or else what prevents it."""
 
@@ -173,7 +178,7 @@ def _preview(context: PageContext, status: Status, request: CloseRequest) -> tup
         obstacles = list(missing_openings(status.group))
         return None if obstacles else made, obstacles
 
-    return context.remember(("preview", status.name, _choices_hash(request), context.templates, context.today), work)
+    return context.remember(_preview_key(context, status, request), work)
 
 
 def _preview_page(context: PageContext, status: Status, fields: Fields) -> Response:
@@ -194,6 +199,7 @@ def _preview_page(context: PageContext, status: Status, fields: Fields) -> Respo
         status.name,
         filing,
         coming=status,
+        key=_preview_key(context, status, request),
         fields=fields,
         has_letter=True,
         disclosures=filing and filing.disclosures,
@@ -252,9 +258,12 @@ def one_close(context: PageContext, name: str) -> Response:
             name,
             made.closing,
             made=made,
+            key=made.stored.entry.id,
             has_letter=has_word_letter(made.stored.entry),
-            served=served(context.book, made.stored),
-            public_notices=public_notices(context.book, made.stored.entry.id),
+            served=context.remember(("served", name), lambda: served(context.book, made.stored)),
+            public_notices=context.remember(
+                ("public", name), lambda: public_notices(context.book, made.stored.entry.id)
+            ),
             disclosures=_disclosures(context, made.stored),
             amended=_amended(context, made.stored),
             still_assumed=is_unfiled and still_assumed(context, made.stored.deferral, made.stored.effective),
@@ -281,6 +290,7 @@ def one_close(context: PageContext, name: str) -> Response:
             CloseWithSettings(pending.record, status.group.settings),
             coming=status,
             pending=pending,
+            key=pending.entry.id,
             has_letter=has_word_letter(pending.entry),
             disclosures=_disclosures(context, pending),
             amended=_amended(context, pending),
