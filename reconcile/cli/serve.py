@@ -6,6 +6,7 @@ import platform
 import re
 import signal
 import socket
+import sys
 from argparse import ArgumentTypeError, Namespace
 from contextlib import nullcontext, suppress
 from ipaddress import ip_address
@@ -75,6 +76,7 @@ class _Server(uvicorn.Server):
 
 
 def _keep_memory_small() -> None:
+    gc.collect()
     gc.freeze()
     gc.set_threshold(20_000, 1, 1)  # `main` nearly turns off garbage collection, which a server needs.
     typeset_apart()
@@ -85,6 +87,7 @@ def _keep_memory_small() -> None:
 def run_server(app: ASGIApp, listener: socket.socket, certificate: Path | None = None, key: Path | None = None) -> None:
     """Serves until Ctrl+C or a request to stop."""
     _keep_memory_small()
+    sys.setswitchinterval(0.001)  # Beside a slow page, a quick one waits this long after each query or look at a file.
     config = uvicorn.Config(
         app,
         log_level="warning",

@@ -36,7 +36,7 @@ ROWS_KEPT = 30_000
 
 
 def _whole_reports() -> Memory[Report]:
-    return Memory(ROWS_KEPT, lambda report: min(ROWS_KEPT, 1_000 + sum(len(table.rows) for table in report.tables)))
+    return Memory(ROWS_KEPT, lambda report: min(ROWS_KEPT, 3_000 + sum(len(table.rows) for table in report.tables)))
 
 
 def whole_report(context: PageContext, key: Hashable, build: Callable[[], Report]) -> Report:

@@ -33,3 +33,11 @@ def test_a_preview_lets_go_of_the_book_without_waiting_for_garbage_collection(of
         assert not [own for own in gc.get_objects() if type(own) is subledgers.SubledgerView]
     finally:
         gc.enable()
+
+
+def test_a_table_that_readers_share_follows_their_filters_and_the_book(office):
+    march = {"from": "2025-03", "until": "2025-03"}
+    assert "/roll-forward/RSCP/2025-02" in office.preparer.get("/roll-forward").text
+    assert "/roll-forward/RSCP/2025-02" not in office.viewer.get("/roll-forward", **march).text
+    office.desk.post("2025-05,RSCP,admin_cost,7654321.09", options=["--add"])
+    assert "7,654,321.09" in office.viewer.get("/roll-forward").text
