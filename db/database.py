@@ -216,7 +216,7 @@ class Database:
         if self._file:
             return self._logins._reopened_if_replaced() if self._logins else Database(self._file.with_name(LOGINS_FILE))
         same = copy(self)
-        same._lock = _LOGINS_LOCK
+        same._lock, same._readers = _LOGINS_LOCK, self._readers  # A copy is made as for a worker, with no connections.
         return same
 
     def _reopened_if_replaced(self) -> "Database":

@@ -7,6 +7,7 @@ import sys
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
+from sqlalchemy import Pool, event
 
 from db import (
     jobs,  # noqa: F401
@@ -80,3 +81,14 @@ def test_a_database_belongs_to_one_book(engine, worked, tmp_path):
         assert worked("balances", status=1).codes == ["wrong_database"]
         os.environ["RECONCILE_DATABASE_URL"] = url
     assert other("balances", status=1).codes == ["no_book"]
+
+
+def test_a_server_looks_up_sessions_without_connecting_again(engine, worked, request):
+    database, made = open_book(worked.folder).database, []
+    with logins.writing(database):
+        pass
+    event.listen(Pool, "connect", count := lambda *_: made.append(1))
+    request.addfinalizer(lambda: event.remove(Pool, "connect", count))
+    with database.keeping_readers():
+        assert [logins.find(database, "unknown") for _ in range(3)] == [None] * 3
+    assert len(made) == 1

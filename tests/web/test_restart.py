@@ -76,6 +76,7 @@ def test_a_restore_brings_back_no_session(engine, empty_office, tmp_path, reques
 
 
 @pytest.mark.sqlite_only
+@pytest.mark.skipif(os.name != "posix", reason="Windows deletes no file that is open")
 def test_deleting_the_file_of_sessions_only_logs_everyone_out(empty_office):
     person = empty_office.viewer
     (empty_office.book.folder / ".logins.sqlite").unlink()
