@@ -187,6 +187,7 @@ def test_the_history_counts_idle_passes_and_forgets_its_oldest_lines(book, monke
 
 
 def test_an_idle_pass_status_and_close_load_nothing_heavy(worked):
+    worked.configure("backups.scheduled = false")  # A backup of PostgreSQL needs Alembic to make its tables.
     code = (
         "import sys; from reconcile.cli.main import main\n"
         "for command in (['status'], ['close', '--effective', '2025-06'], ['run-due', '--today', '2025-05-12']):\n"
