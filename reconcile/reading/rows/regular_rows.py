@@ -5,6 +5,10 @@ It gives exactly the cells that `split_lines` would, and leaves to it any rows t
 
 import csv
 import io
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +20,8 @@ Bytes = NDArray[np.uint8]
 Places = NDArray[np.signedinteger]
 
 _QUOTE, _SPACE, _RETURN, _LINE_END = b'" \r\n'
+_BLOCK_BYTES = 1 << 19
+_THREADS = 2
 
 
 def gathered(text: Bytes, starts: Places, lengths: Places) -> bytes:
@@ -66,3 +72,20 @@ def regular_columns(lines: bytes, separator: str, width: int) -> list[bytes] | N
     if lengths.max() >= csv.field_size_limit() or not lengths.any(axis=1).all():
         return None
     return [gathered(text, starts[place::width], lengths[:, place]) for place in range(width)]
+
+
+def _runs_of_lines(text: bytes, start: int) -> Iterator[tuple[int, bytes]]:
+    while start < len(text):
+        lines = text[start : text.find(b"\n", start + _BLOCK_BYTES) + 1 or start + _BLOCK_BYTES]
+        yield (start := start + len(lines)), lines
+
+
+def regular_blocks(text: bytes, start: int, separator: str, width: int) -> Iterator[tuple[int, list[bytes]]]:
+    """Where each run of lines ends, and its `regular_columns`, until a run has none. numpy lets threads share this."""
+    with ThreadPoolExecutor(_THREADS) as threads:
+        runs = _runs_of_lines(text, start)
+        dividing = ((end, threads.submit(regular_columns, lines, separator, width)) for end, lines in runs)
+        begun = deque(islice(dividing, _THREADS + 1))
+        while begun and (columns := begun[0][1].result()):
+            begun.extend(islice(dividing, 1))
+            yield begun.popleft()[0], columns

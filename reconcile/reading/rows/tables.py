@@ -2,22 +2,21 @@
 
 import csv
 import re
-import struct
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import compress, count, islice, pairwise
-from operator import itemgetter
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from reconcile.errors import Fault
 from reconcile.reading import limits
 from reconcile.reading.findings import Unreadable
 from reconcile.reading.inputs import Progress, quietly
-from reconcile.reading.rows.regular_rows import end_of, regular_columns
+from reconcile.reading.rows.regular_rows import end_of, gathered, regular_blocks
 from reconcile.reading.sheets.sheets import Sheet, first_rows
 from reconcile.reading.sheets.text_files import rows_from
 
@@ -30,7 +29,8 @@ Refusals = list[Fault | None]
 BETWEEN_CELLS = "\0"
 _BATCH_ROWS = 256  # few enough to stay in the processor's cache, and not to trigger garbage collection
 _BATCHES_IN_BLOCK = 64
-_BLOCK_BYTES = 1 << 19
+_LONGEST_AS_NUMBERS = 24
+_FIRST_BYTES = np.array([(1 << 8 * length) - 1 for length in range(9)], np.uint64)
 _GUARDED = re.compile(rb"""(?<![^\0])(?:="([^"\0]*)"|'([0-9]+))(?![^\0])""")
 
 
@@ -81,10 +81,32 @@ def distinct(blocks: Iterable[str]) -> tuple[Codes, list[str]]:
     """Returns a code for each cell, and each distinct text at the index of its code."""
     indexes: dict[str, int] = defaultdict(count().__next__)
     codes = bytearray()
-    for block in blocks:  # This takes half the time of a lookup for each cell. One key alone would give no tuple.
-        cells = block.split(BETWEEN_CELLS)
-        codes += struct.pack(f"={len(cells)}i", *itemgetter(*cells, cells[0])(indexes)[:-1])
+    for block in blocks:
+        cells, places = _without_repeats(block)
+        codes += np.fromiter(map(indexes.__getitem__, cells), np.int32, len(cells))[places].tobytes()
     return np.frombuffer(codes, np.int32), list(indexes)
+
+
+def _without_repeats(block: str) -> tuple[list[str], NDArray[np.intp]]:
+    """A block's cells, and the place of each among them. If any cell is long, the repeats are left in.
+
+    Short cells are compared as numbers, eight bytes at a time, which is quicker than making a string of each.
+    """
+    text = np.frombuffer(block.encode() + bytes(8), np.uint8)
+    ends = np.flatnonzero(text[:-7] == 0)
+    starts = np.append(0, ends[:-1] + 1)
+    lengths = ends - starts
+    if (longest := lengths.max()) > _LONGEST_AS_NUMBERS:
+        return block.split(BETWEEN_CELLS), np.arange(len(ends))
+    numbers = np.ndarray(len(text) - 7, "<u8", text, strides=(1,))  # One begins at each byte.
+    places = np.zeros(len(ends), np.intp)
+    for done in range(0, longest, 8):
+        at = np.minimum(starts + done, ends)
+        own, different = pd.factorize(numbers[at] & _FIRST_BYTES[np.minimum(ends - at, 8)])
+        places = pd.factorize(places * len(different) + own)[0] if done else own
+    examples = np.empty(places.max() + 1, np.intp)
+    examples[places] = np.arange(len(places))
+    return gathered(text, starts[examples], lengths[examples]).decode().split(BETWEEN_CELLS), places
 
 
 class Problems:
@@ -155,12 +177,12 @@ def read_table(sheet: Sheet, header_row: int, progress: Progress = quietly) -> T
     most_rows = min(limits.ROWS, limits.TABLE_CELLS // width)
     columns, regular = [Cells() for _ in headings], 0
     if sheet.separator and (start := end_of([*titles, headings], sheet.text, sheet.separator)):
-        while blocks := regular_columns(lines := _lines_from(sheet.text, start), sheet.separator, width):
+        for end, blocks in regular_blocks(sheet.text, start, sheet.separator, width):
             if (more := regular + blocks[0].count(0) + 1) > most_rows:
                 break
             for column, block in zip(columns, blocks, strict=True):
                 column.add(_unguarded(block))
-            start, regular = start + len(lines), more
+            start, regular = end, more
             progress(f"reading row {header_row + regular:,}")
         source = rows_from(sheet.text, sheet.separator, start)
     rows, widths, overflowing = array("i", [0]) * regular, array("i", [width]) * regular, array("q")
@@ -183,10 +205,6 @@ def read_table(sheet: Sheet, header_row: int, progress: Progress = quietly) -> T
         progress(f"reading row {rows[-1]:,}")
     headings = [heading.strip() for heading in headings]
     return Table(sheet, titles, headings, columns, np.asarray(rows), np.asarray(widths), np.asarray(overflowing))
-
-
-def _lines_from(text: bytes, start: int) -> bytes:
-    return text[start : text.find(b"\n", start + _BLOCK_BYTES) + 1 or start + _BLOCK_BYTES]
 
 
 def _unguarded(block: bytes) -> bytes:
