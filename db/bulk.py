@@ -12,7 +12,8 @@ from db import logins, schema
 from db.database import Database
 from reconcile.errors import Unavailable
 
-_ROWS_PER_STATEMENT = 100
+_ROWS_PER_STATEMENT = 512
+"""Other threads run while SQLite works on a statement, so it should be long enough for them to get something done."""
 
 
 def append_columns(connection: Connection, table: Table, columns: Mapping[str, Sequence[object]]) -> None:
@@ -37,12 +38,11 @@ def insert_columns(connection: Connection, table: Table, columns: Mapping[str, S
         cells[index::width] = column
     one_row = f"({', '.join('?' * width)})"
     insert = f"INSERT INTO {table.name} ({names}) VALUES "
-    step = width * _ROWS_PER_STATEMENT
-    whole = len(cells) - len(cells) % step
-    if whole:
-        runs = (cells[start : start + step] for start in range(0, whole, step))
-        driver.executemany(insert + ", ".join([one_row] * _ROWS_PER_STATEMENT), runs)
-    driver.executemany(insert + one_row, (cells[start : start + width] for start in range(whole, len(cells), width)))
+    most = min(_ROWS_PER_STATEMENT, driver.getlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER) // width)
+    start = 0
+    while left := (len(cells) - start) // width:
+        rows = 1 << (min(left, most).bit_length() - 1)  # A power of two, so that few statements have to be compiled.
+        driver.execute(insert + ", ".join([one_row] * rows), cells[start : (start := start + rows * width)])
 
 
 _ROWS_AT_ONCE = 20_000

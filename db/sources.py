@@ -4,7 +4,7 @@ import hashlib
 import zlib
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import lru_cache, partial
 from io import BytesIO
 from typing import Any, NamedTuple
@@ -138,9 +138,27 @@ def _records_of(type: RecordType, rows: Iterable[Sequence[Any]]) -> list[Record]
     ]
 
 
+def _written(connection: Connection, type: RecordType) -> list[Record]:
+    return kept(connection, (_written, type), list[Record])
+
+
+def note_written(connection: Connection, source: Mapping[str, Any], records: Iterable[Record]) -> None:
+    """Spares the transaction from reading back the records that it has just stored. Call it for every source."""
+    type, name, entry, id = (source[column] for column in ("type", "name", "entry_id", "id"))
+    _written(connection, type).extend(
+        Record(current_key(type, key) if type in IDENTIFIED_TYPES else key, values, row, name, entry, id)
+        for key, values, row, _, _, _ in records
+    )
+
+
 def _records(connection: Connection, type: RecordType, before: int | None, from_key: str | None) -> list[Record]:
     query = _record_query(type, from_key).order_by(RECORD.c.id)
-    return _records_of(type, all_rows(connection, query if before is None else query.where(SOURCE.c.entry_id < before)))
+    if before is not None:
+        query = query.where(SOURCE.c.entry_id < before)
+    written = _written(connection, type) if before is None and from_key is None else []
+    if written:
+        query = query.where(SOURCE.c.id < written[0].source_id)
+    return _records_of(type, all_rows(connection, query)) + written
 
 
 def _add_versions(newest: dict[str, list[Record]], type: RecordType, records: Iterable[Record]) -> None:

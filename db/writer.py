@@ -2,10 +2,11 @@
 
 import hashlib
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import asdict
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Table, func, select
 
@@ -13,11 +14,13 @@ from db import chain
 from db.bulk import append_columns
 from db.postings import COLUMNS, columns_digest
 from db.schema import BATCH, FILE, POSTING, RECORD, SOURCE
-from db.sources import content_of
+from db.sources import content_of, note_written
 from reconcile.accounting.postings import DETAILS, Batch, Lines, Placing, is_blank
 from reconcile.accounting.records import Record
 
 _BYTES_AT_ONCE = 1 << 19
+_MOST_ROWS_HELD_BACK = 30_000
+"""A larger batch is inserted before the next is made, to save memory."""
 
 
 def _packed(content: bytes) -> bytearray:
@@ -27,6 +30,31 @@ def _packed(content: bytes) -> bytearray:
         packed += packer.compress(memoryview(content)[start : start + _BYTES_AT_ONCE])
     packed += packer.flush()
     return packed
+
+
+class _Contents(NamedTuple):
+    """A batch's postings as they are stored, with their totals and digest."""
+
+    columns: dict[str, list[Any]]
+    cents: int
+    wh: int | None
+    digest: str
+
+
+def _contents(lines: Lines, origin_ids: Sequence[int] | None) -> _Contents:
+    origins = [None] * len(lines) if origin_ids is None else origin_ids
+    columns: dict[str, list[Any]] = {
+        name: list(origins if name == "origin_id" else getattr(lines, name)) for name in COLUMNS if name not in DETAILS
+    }
+    # The details serve only to tell apart rows that have no reference.
+    has_details, wh = not all(columns["reference"]), columns["wh"]
+    columns |= {name: list(getattr(lines, name)) if has_details else [""] * len(lines) for name in DETAILS}
+    metered = [each for each in wh if each is not None] if wh.count(None) < len(lines) else []
+    # Binding values takes time, so an empty column is left to its default.
+    empty = [name for name, is_empty in (("wh", not metered), ("origin_id", origin_ids is None)) if is_empty]
+    empty += [name for name in DETAILS if not has_details or is_blank(columns[name])]
+    filled = {name: column for name, column in columns.items() if name not in empty}
+    return _Contents(filled, sum(columns["cents"]), sum(metered) if metered else None, columns_digest(columns))
 
 
 class EntryWriter:
@@ -39,6 +67,8 @@ class EntryWriter:
         self._sources: list[dict[str, Any]] = []
         self._last_ids: dict[str, int] = {}
         self._packing: dict[str, Future[bytearray]] = {}
+        self._helper: ThreadPoolExecutor | None = None
+        self._held_back: tuple[Batch, _Contents] | None = None
 
     @property
     def is_empty(self) -> bool:
@@ -76,6 +106,7 @@ class EntryWriter:
         }
         self._connection.execute(SOURCE.insert(), source)
         append_columns(self._connection, RECORD, {**columns, "source_id": [source_id] * len(records)})
+        note_written(self._connection, source, records)
         self._sources.append(source)
         return source_id
 
@@ -87,37 +118,47 @@ class EntryWriter:
         origin_ids: Sequence[int] | None = None,
         moves_id: int | None = None,
     ) -> Batch:
-        ids, batch_id = self._new_ids(POSTING, len(lines)), self._new_ids(BATCH)[0]
-        origins = [None] * len(lines) if origin_ids is None else origin_ids
-        columns: dict[str, list[Any]] = {
-            name: list(origins if name == "origin_id" else getattr(lines, name))
-            for name in COLUMNS
-            if name not in DETAILS
-        }
-        # The details serve only to tell apart rows that have no reference.
-        has_details, wh = not all(columns["reference"]), columns["wh"]
-        columns |= {name: list(getattr(lines, name)) if has_details else [""] * len(lines) for name in DETAILS}
-        metered = [each for each in wh if each is not None] if wh.count(None) < len(lines) else []
+        making = self._helper and self._helper.submit(_contents, lines, origin_ids)
+        self.flush()
+        contents = making.result() if making else _contents(lines, origin_ids)
         batch = Batch(
             **asdict(placing),
-            id=batch_id,
+            id=self._new_ids(BATCH)[0],
             entry_id=self.entry_id,
             source_id=source_id,
             moves_id=moves_id,
-            first_id=ids.start,
+            first_id=self._new_ids(POSTING, len(lines)).start,
             count=len(lines),
-            cents=sum(columns["cents"]),
-            wh=sum(metered) if metered else None,
-            digest=columns_digest(columns),
+            cents=contents.cents,
+            wh=contents.wh,
+            digest=contents.digest,
         )
-        # Binding values takes most of the time, so an empty column is left to its default.
-        empty = [name for name, is_empty in (("wh", not metered), ("origin_id", origin_ids is None)) if is_empty]
-        empty += [name for name in DETAILS if not has_details or is_blank(columns[name])]
-        filled = {name: column for name, column in columns.items() if name not in empty}
-        self._connection.execute(BATCH.insert(), vars(batch))
-        append_columns(self._connection, POSTING, {"id": ids, "batch_id": [batch_id] * len(lines), **filled})
+        self._held_back = batch, contents
+        if not making or batch.count > _MOST_ROWS_HELD_BACK:
+            self.flush()
         self.batches.append(batch)
         return batch
+
+    def flush(self) -> None:
+        """Inserts the batch that `overlapping` has held back, if there is one."""
+        if self._held_back:
+            (batch, contents), self._held_back = self._held_back, None
+            self._connection.execute(BATCH.insert(), vars(batch))
+            columns = {"id": batch.ids, "batch_id": [batch.id] * batch.count, **contents.columns}
+            append_columns(self._connection, POSTING, columns)
+
+    @contextmanager
+    def overlapping(self) -> Iterator[None]:
+        """Meanwhile each batch is inserted while another thread makes the next, so `flush` before reading one back.
+
+        That thread never uses the connection, so no error or interruption can leave it writing after a rollback.
+        """
+        try:
+            with ThreadPoolExecutor(1) as self._helper:
+                yield
+        finally:
+            self._helper = None
+        self.flush()
 
     def append(self, stamp: chain.Stamp, body: chain.Body) -> chain.Entry:
         """Adds the entry to the audit trail. Its hash covers the body, and every file and batch that was added."""

@@ -26,12 +26,11 @@ IDENTIFIED_TYPES: Mapping[RecordType, int] = {"dcfc_bill": 1, "plug_claim": 2, "
 
 def current_key(type: RecordType, stored: str) -> str:
     """Books of format 0003 and earlier keep an identifier's hyphens, spaces and zeros in a key if it has letters."""
-    *words, name = stored.split(" ", IDENTIFIED_TYPES[type])
-    return " ".join([*words, identifier(name)])
+    name = stored.split(" ", IDENTIFIED_TYPES[type])[-1]
+    return stored.removesuffix(name) + identifier(name)
 
 
-@dataclass(frozen=True, slots=True)
-class Record:
+class Record(NamedTuple):
     """One row of a file. The rows of one file that share a key are one version of that fact.
 
     Values are canonical text (`money.plain` for decimals), so equal facts compare equal however they were spelled.

@@ -9,7 +9,7 @@ from array import array
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
-from itertools import starmap
+from itertools import repeat, starmap
 from typing import Any
 
 import numpy as np
@@ -82,7 +82,7 @@ def _roll_forward(lines: Sequence[Line], layout: Layout, settings: Settings, rea
     parts = []
     for file_type in (each for each in reading.file_types if each.is_postings or each.name in figures.records):
         name, own = f"List of {_PARTS[file_type.name]} from {reading.file}", replace(layout, file_type=file_type)
-        records = [replace(record, file=name) for record in figures.records.get(file_type.name, ())]
+        records = [record._replace(file=name) for record in figures.records.get(file_type.name, ())]
         postings = figures.postings if file_type.is_postings else {}
         parts.append(ReadFile(name, file_type.name, postings, records, [], [], own, cells=figures.cells))
     return replace(parts[0], notices=reading.notices, doubts=figures.doubts, others=parts[1:])
@@ -251,13 +251,14 @@ def _placed_groups(entries: pd.DataFrame, chart: Chart, findings: Findings) -> d
 def records_of(entries: pd.DataFrame, file_type: FileType, findings: Findings) -> list[Record]:
     columns = {column.name: column for column in file_type.columns}
     keys = zip(*(_key_parts(entries, columns[name]) for name in file_type.key), strict=True)
-    columns = {name: column for name, column in columns.items() if file_type.keeps_key or name not in file_type.key}
-    names = [column.stored_as or column.name for column in columns.values()]
-    values = zip(*(_texts(entries, column) for column in columns.values()), strict=True)
-    records = [
-        Record(" ".join(key), {name: text for name, text in zip(names, texts, strict=True) if text}, row, findings.file)
-        for row, key, texts in zip(entries.index.tolist(), keys, values, strict=True)
-    ]
+    values: list[dict[str, str]] = [{} for _ in range(len(entries))]
+    for column in columns.values():
+        if file_type.keeps_key or column.name not in file_type.key:
+            name = column.stored_as or column.name
+            for own, text in zip(values, _texts(entries, column), strict=True):
+                if text:
+                    own[name] = text
+    records = list(map(Record, map(" ".join, keys), values, entries.index.tolist(), repeat(findings.file)))
     for rule in file_type.rules:
         records = rule(records, findings)
     return records
@@ -270,9 +271,14 @@ def _texts(entries: pd.DataFrame, column: Column) -> list[str]:
     values = entries[column.name].tolist()
     if isinstance(column.holds, Numbers):
         places = 0 if column.stored_as == "cents" else column.holds.places
-        spelled = {units: column.default if units is pd.NA else plain(scaled(units, places)) for units in set(values)}
+        spelled = {units: column.default if units is pd.NA else _spelled(units, places) for units in set(values)}
         return [spelled[units] for units in values]
     return [value or column.default for value in values]
+
+
+def _spelled(units: int, places: int) -> str:
+    whole, part = divmod(units, 10**places)
+    return plain(scaled(units, places)) if part else str(whole)
 
 
 def _key_parts(entries: pd.DataFrame, column: Column) -> Iterable[str]:

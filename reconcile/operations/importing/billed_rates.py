@@ -1,7 +1,6 @@
 """The file of rates billed in place of those filed: its columns, what it refuses, and what each record does."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from decimal import Decimal
 
 from reconcile.accounting.billed import BilledDays, days_that_count, is_withdrawal
@@ -32,7 +31,7 @@ def _valid_rows(records: list[Record], findings: Findings) -> list[Record]:
             problem = f"the filing prints this, so keep it within {LONGEST[long]} characters."
             findings.fault(problem, record.row, long, code="text_too_long")
         else:
-            valid.append(replace(record, values=values))
+            valid.append(record._replace(values=values))
     return valid
 
 

@@ -201,6 +201,7 @@ class RowWriter:
     def post(self, heading: Heading, source_id: int, lines: Lines) -> None:
         runs: Iterable[tuple[Month | None, Lines]] = [(None, lines)]
         if self._marking.concerns(heading) and self._ledger.placing(heading, "row", "actual").late:
+            self._writer.flush()
             runs = self._marking.runs(heading, lines, postings.held(self._connection, self._booked[heading]))
         for mark, run in runs:
             actuals = run

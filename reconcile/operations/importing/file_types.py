@@ -66,7 +66,7 @@ def until_not_before_month(records: list[Record], findings: Findings) -> list[Re
             message = f"this is before the item's month, {month}. Give a later month, or leave it blank."
             findings.fault(message, record.row, "until", until, code="until_before_month")
         else:
-            valid.append(replace(record, values={**record.values, "until": until}))
+            valid.append(record._replace(values={**record.values, "until": until}))
     return valid
 
 
@@ -163,7 +163,7 @@ def in_percent(records: list[Record], findings: Findings) -> list[Record]:
 
 def by_series(records: list[Record], _: Findings) -> list[Record]:
     """Keys each figure by its month and its series, however that is spelled."""
-    return [replace(record, key=f"{record.key[:7]} {series_key(record.key[8:])}") for record in records]
+    return [record._replace(key=f"{record.key[:7]} {series_key(record.key[8:])}") for record in records]
 
 
 def _market_closed(day: date) -> bool:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 
@@ -308,7 +308,7 @@ def _plan_for_subledger(connection: Connection, file: RecordFile, records: Seque
             column, twin = twins[key]
             ours, theirs = record.values.get(column, ""), twin[0].values.get(column, "")
             if mode == "replace" or fold(ours) == fold(theirs):
-                record = replace(record, key=twin[0].key)
+                record = record._replace(key=twin[0].key)
             elif mode == "ask":
                 problem = f"this may be {source_of(twin)} again, where {column} is {theirs}, not {ours}."
                 fault = Fault(problem, record.file, record.row, code="record_respelled", remedy=_SAME_OR_ANOTHER)

@@ -1,6 +1,6 @@
 """Direct current fast charging (DCFC) billed by the kWh. `plugs` is the other DCFC program, paid by the plug."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from decimal import Decimal
 
@@ -51,13 +51,18 @@ def _postings(sources: Sources) -> Iterator[Computed]:
     return bills.dcfc_postings(sources)
 
 
+def _largest(records: Sequence[Record], name: str) -> Record:
+    texts = [record.values[name] for record in records]
+    return records[texts.index(max(dict.fromkeys(texts), key=Decimal))]
+
+
 def _stops(sources: Sources, arrival: Arrival) -> Iterator[Fault]:
     in_order = sources.by_key("dcfc_rate")
     yield from jumps(arrival, "dcfc_rate", in_order, "kwh_rate", "transmission_per_kw", by="service")
     yield from jumps(arrival, "dcfc_rate", in_order, "capacity_per_kw", by="service", factor=CAPACITY_PRICE_FACTOR)
     months = grouped(sources.each("dcfc_bill"), lambda values: (values["month"], values["service"]))
     for name in ("kwh", "capacity_kw", "transmission_kw"):
-        largest = (max(month, key=lambda bill: Decimal(bill.values[name])) for month in months)
+        largest = (_largest(month, name) for month in months)
         billed = sorted((bill for bill in largest if Decimal(bill.values[name])), key=lambda bill: bill.key)
         yield from jumps(arrival, "dcfc_bill", billed, name, by="service", factor=_BILL_FACTOR)
 

@@ -1,7 +1,6 @@
 """The fast-charging kWh program: each station's bill by demand and by kWh, and the transfer for implementation cost."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
 from decimal import Decimal
 from functools import cache
 from typing import Annotated, NamedTuple
@@ -145,7 +144,7 @@ def _month_totals(bills: Sequence[Record]) -> list[Record]:
     totals = []
     for own in grouped(bills, lambda values: (values["month"], values["service"])):
         sums = {name: f"{sum(Decimal(bill.values[name]) for bill in own):f}" for name in _QUANTITIES}
-        totals.append(replace(own[0], values={**own[0].values, **sums, "station": ""}))
+        totals.append(own[0]._replace(values={**own[0].values, **sums, "station": ""}))
     return totals
 
 
@@ -156,6 +155,7 @@ def month_totals(book: SubledgerBook) -> list[StationBill]:
 
 def dcfc_postings(sources: Sources) -> Iterator[Computed]:
     terms = {}  # Worked out once for each month and service, because a file can have 100,000 bills.
+    new = tuple.__new__  # In half the time of `Computed` itself.
     for bill in station_bills(sources):
         if (where := (bill.month, bill.service)) not in terms:
             rate, source = bill.rate, file_and_row(bill.rate.record).replace("%", "%%")
@@ -172,9 +172,10 @@ def dcfc_postings(sources: Sources) -> Iterator[Computed]:
         (billed, transferred, implementation), of_difference, of_transfer = terms[where]
         station, record, transfer = bill.station, bill.record, bill.transfer_cents
         source_id, row, formula = record.source_id or 0, record.row, of_transfer % record.values
-        yield Computed(billed, station, "", bill.difference_cents, of_difference % record.values, source_id, row)
-        yield Computed(transferred, station, "", transfer, formula, source_id, row)
-        yield Computed(implementation, station, "", -transfer, formula, source_id, row)
+        difference, working = bill.difference_cents, of_difference % record.values
+        yield new(Computed, (billed, station, "", difference, working, source_id, row, None))
+        yield new(Computed, (transferred, station, "", transfer, formula, source_id, row, None))
+        yield new(Computed, (implementation, station, "", -transfer, formula, source_id, row, None))
 
 
 def _report(

@@ -230,7 +230,7 @@ def _check_allocation(values: Row) -> Iterator[Fault]:
 def _key_corrections(records: list[Record], _: Findings) -> list[Record]:
     """Keys a correction by its statement month too, because a month can have any number of them."""
     return [
-        replace(row, key=f"{row.key} {row.values['statement_month']}") if row.values["status"] == "correction" else row
+        row._replace(key=f"{row.key} {row.values['statement_month']}") if row.values["status"] == "correction" else row
         for row in records
     ]
 
@@ -238,7 +238,7 @@ def _key_corrections(records: list[Record], _: Findings) -> list[Record]:
 def _split_starts(records: list[Record], _: Findings) -> list[Record]:
     """Keeps a takeover's day apart, so that every contract's start is a month. Its key has both."""
     return [
-        replace(row, values={**row.values, "start": start[:7], "start_day": start[8:]}) if start[8:] else row
+        row._replace(values={**row.values, "start": start[:7], "start_day": start[8:]}) if start[8:] else row
         for row in records
         for start in [row.values["start"]]
     ]

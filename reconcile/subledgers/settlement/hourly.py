@@ -5,7 +5,6 @@ The hourly files are read as PJM's Data Miner downloads them, or as Excel saves 
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal, localcontext
 from functools import cached_property, lru_cache
@@ -96,7 +95,7 @@ def _key_by_hour(records: list[Record], findings: Findings) -> list[Record]:
             findings.fault(problem, record.row, _TIME, typed, code="hour_repeated")
         else:
             values = {name: value for name, value in record.values.items() if name not in (_TIME, "row_is_current")}
-            valid[key] = replace(record, key=key, values=values)
+            valid[key] = record._replace(key=key, values=values)
     return list(valid.values())
 
 
