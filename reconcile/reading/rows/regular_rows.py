@@ -20,7 +20,7 @@ Bytes = NDArray[np.uint8]
 Places = NDArray[np.signedinteger]
 
 _QUOTE, _SPACE, _RETURN, _LINE_END = b'" \r\n'
-_BLOCK_BYTES = 1 << 19
+_BLOCK_BYTES = 1 << 18  # Each thread keeps the memory that it once needed for a block.
 _THREADS = 2
 
 
