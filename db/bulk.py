@@ -1,10 +1,10 @@
 """Loads many rows at the database's own speed, and copies a whole database from either engine to the other."""
 
 import sqlite3
-from collections.abc import Mapping, Sequence
-from contextlib import closing
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from sqlalchemy import Connection, MetaData, Table, select
 
@@ -14,6 +14,28 @@ from reconcile.errors import Unavailable
 
 _ROWS_PER_STATEMENT = 512
 """Other threads run while SQLite works on a statement, so it should be long enough for them to get something done."""
+
+
+MANY_ROWS = 100_000
+
+
+@contextmanager
+def only_appending(connection: Connection, table: Table, rows: int) -> Iterator[None]:
+    """For a run of `append_columns`, inside a transaction. SQLite's check for a reused id takes a third of their time.
+
+    It cannot apply to ids that SQLite gives, so for many rows it is set aside, and put back before anything commits.
+    No other connection sees it gone, and the guards against updates and deletions stay.
+    """
+    name, driver = f"{table.name}_no_replace", cast("sqlite3.Connection", connection.connection.driver_connection)
+    is_worth_it = connection.dialect.name == "sqlite" and rows >= MANY_ROWS
+    guard = is_worth_it and driver.execute("SELECT sql FROM sqlite_master WHERE name = ?", [name]).fetchone()
+    if guard:
+        driver.execute(f"DROP TRIGGER {name}")
+    try:
+        yield
+    finally:
+        if guard and driver.in_transaction:  # Or a failure has rolled it back, which also put the guard back.
+            driver.execute(guard[0])
 
 
 def append_columns(connection: Connection, table: Table, columns: Mapping[str, Sequence[object]]) -> None:

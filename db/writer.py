@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, Table, func, select
 
 from db import chain
-from db.bulk import append_columns
+from db.bulk import append_columns, only_appending
 from db.postings import COLUMNS, columns_digest
 from db.schema import BATCH, FILE, POSTING, RECORD, SOURCE
 from db.sources import content_of, note_written
@@ -148,13 +148,13 @@ class EntryWriter:
             append_columns(self._connection, POSTING, columns)
 
     @contextmanager
-    def overlapping(self) -> Iterator[None]:
+    def overlapping(self, rows: int) -> Iterator[None]:
         """Meanwhile each batch is inserted while another thread makes the next, so `flush` before reading one back.
 
         That thread never uses the connection, so no error or interruption can leave it writing after a rollback.
         """
         try:
-            with ThreadPoolExecutor(1) as self._helper:
+            with only_appending(self._connection, POSTING, rows), ThreadPoolExecutor(1) as self._helper:
                 yield
         finally:
             self._helper = None

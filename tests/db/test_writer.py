@@ -3,7 +3,7 @@
 import pytest
 from sqlalchemy import func, select
 
-from db import postings, sources, writer
+from db import bulk, postings, schema, sources, writer
 from db.bodies import UpgradeBody
 from db.schema import POSTING
 from reconcile.accounting.records import Record
@@ -26,6 +26,7 @@ def posting_count(book):
 
 def test_batches_of_any_size_are_stored_whole_and_in_order(worked, engine, monkeypatch):
     monkeypatch.setattr(writer, "_MOST_ROWS_HELD_BACK", 3000)
+    monkeypatch.setattr(bulk, "MANY_ROWS", 1)
     import_files(book := open_book(worked.folder), [rows_file(worked, COUNTS)], ImportOptions())
     with book.database.reading() as connection:
         stored = {b.month: postings.postings(connection, b).lines.cents for b in postings.batches(connection)[-3:]}
@@ -44,9 +45,29 @@ def test_a_failure_in_making_or_inserting_the_last_batch_stores_nothing(worked, 
         return real(*arguments)
 
     monkeypatch.setattr(writer, step, failing)
+    monkeypatch.setattr(bulk, "MANY_ROWS", 1)
     with pytest.raises(MemoryError):
         import_files(book, [rows_file(worked, {"2025-02": 1, "2025-03": 2, "2025-04": 3})], ImportOptions())
     assert posting_count(book) == before
+    worked("verify")
+
+
+@pytest.mark.sqlite_only
+def test_no_one_else_sees_a_guard_missing_during_a_large_import(worked):
+    database = open_book(worked.folder).database
+    with database.writing() as connection:
+        with bulk.only_appending(connection, POSTING, bulk.MANY_ROWS), database.reading() as other:
+            assert (schema.missing_guards(connection), schema.missing_guards(other)) == (["posting_no_replace"], [])
+        assert schema.missing_guards(connection) == []
+
+
+@pytest.mark.sqlite_only
+def test_a_large_import_does_not_hide_that_someone_dropped_a_guard(worked):
+    with open_book(worked.folder).database.writing() as connection:
+        connection.exec_driver_sql("DROP TRIGGER posting_no_replace")
+        with bulk.only_appending(connection, POSTING, bulk.MANY_ROWS):
+            pass
+        assert schema.missing_guards(connection) == ["posting_no_replace"]
 
 
 def test_new_records_are_the_same_before_and_after_they_commit(worked, engine):

@@ -221,16 +221,17 @@ class Import:
         if layout and layout.roll_forward:
             posted = {step.heading.month for step in plan.steps if step.post}
             self.stops += likely_mistakes(file, posted, Month(self.session.stamp.at[:7]))
+        new = sum(len(step.post) for step in plan.steps)
         if plan.steps and not incoming.faults:
             rows, source_id = self.row_writer(), self._keep(incoming, use)
             rows.will_reverse(reversal for step in plan.steps for reversal in step.reverse)
-            with self.writer.overlapping():
+            with self.writer.overlapping(new):
                 for step in plan.steps:
                     progress(f"{'trying out' if options.dry_run else 'posting'} {step.heading.month}")
                     for reversal in step.reverse:
                         rows.reverse(reversal)
                     rows.post(step.heading, source_id, step.post)
-        new, total = sum(len(step.post) for step in plan.steps), sum(sum(step.post.cents) for step in plan.steps)
+        total = sum(sum(step.post.cents) for step in plan.steps)
         self._results.append(FileResult(file.name, "postings", new, plan.skipped, plan.reversed, total))
         self.session.notices += plan.notices
 
