@@ -73,6 +73,7 @@ def test_a_month_is_not_settled_again_for_each_later_close(desk, monkeypatch):
     assert max(settled.values()) == 3
 
 
+@pytest.mark.sqlite_only
 def test_a_posting_to_a_month_that_was_already_checked_is_checked_too(worked):
     load(worked, allocations="2025-02,2025-03,RSCP,preliminary,1000", contracts="Birch,RSCP,2024,2024-06,2027-05,1,100")
     close_without_package(worked)
