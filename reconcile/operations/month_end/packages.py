@@ -34,7 +34,7 @@ from reconcile.operations.closing.packages import (
     write_copy,
     write_versions,
 )
-from reconcile.operations.folders import manifest_in, write_package, writing_files
+from reconcile.operations.folders import keep_earlier, manifest_in, write_all, write_package, writing_files
 from reconcile.operations.month_end.gathering import gathered, stored_package
 from reconcile.operations.month_end.proposal import MonthProposal, MonthRequest, propose_month
 from reconcile.reports.filing.package import Files
@@ -184,7 +184,12 @@ def _draft_name(preparation: MonthPreparation) -> str:
 
 def _write_draft(book: Book, folder: Path, files: Files) -> WrittenMonth:
     with writing_files(book, "The month's draft package", folder):
-        write_package(folder, files)
+        left = [] if manifest_in(folder) else [name for name in files if (folder / name).is_file()]
+        if left:  # A write was stopped. Without its manifest, nothing shows whether someone has changed these since.
+            keep_earlier(folder, left)
+            write_all(folder, files)
+        else:
+            write_package(folder, files)
     return WrittenMonth(folder, list(files))
 
 

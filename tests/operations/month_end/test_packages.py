@@ -200,3 +200,12 @@ def test_a_package_is_not_approved_with_words_or_analysis_that_its_draft_did_not
         approve_month(by(worked, "approver"), prepared)
     assert [fault.code for fault in raised.value.faults] == ["package_changed"]
     approve_month(by(worked, "approver"), prepare_month(worked, "2025-03"))
+
+
+def test_a_draft_that_was_stopped_before_its_manifest_is_written_again_and_its_files_are_kept(worked):
+    worked("month-package", "--month", "2025-02", "--draft")
+    (manifest := next((worked.folder / "drafts").glob("*/manifest.json"))).unlink()
+    (pdf := next(manifest.parent.glob("*.pdf"))).write_bytes(b"left behind")
+    worked("month-package", "--month", "2025-02", "--draft")
+    assert manifest.exists() and pdf.read_bytes() != b"left behind"
+    assert [kept.read_bytes() for kept in manifest.parent.glob("*/*.pdf")] == [b"left behind"]
